@@ -1,0 +1,1 @@
+"""Simulate how alerting community first responders works across a real city."""

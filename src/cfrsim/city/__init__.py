@@ -1,0 +1,1 @@
+"""Projection, zones, density surfaces, sampling and volunteers in range."""

@@ -1,0 +1,1 @@
+"""Arguments, progress and printing. Commands import their work late, so help is instant."""

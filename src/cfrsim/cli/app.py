@@ -1,0 +1,68 @@
+"""The `cfrsim` command."""
+
+import io
+import sys
+import warnings
+from importlib import import_module
+
+import typer
+
+from cfrsim.cli.console import note
+from cfrsim.errors import InputError, InputWarning
+
+# Each name is a module of this package that holds a function of the same name.
+COMMANDS = (
+    "run",
+    "check",
+    "example",
+    "classify",
+    "circle",
+    "calibrate",
+    "predict",
+    "optimize",
+    "recruit",
+)
+
+app = typer.Typer(
+    help="Simulate how alerting community first responders works across a real city.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+for _name in COMMANDS:
+    try:
+        app.command(_name)(getattr(import_module(f"cfrsim.cli.{_name}"), _name))
+    except ModuleNotFoundError:
+        continue
+
+
+@app.callback()
+def _options() -> None:
+    pass
+
+
+def main() -> None:
+    """Run a command. Bad input exits 2, and a failing disk 1, without a traceback."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # A redirected Windows console cannot encode every place name.
+            stream.reconfigure(errors="backslashreplace")
+    shown: set[str] = set()
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            note(f"Warning: {message}")
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", InputWarning)
+        warnings.showwarning = show
+        try:
+            app(prog_name="cfrsim")
+        except InputError as error:
+            note(f"Error: {error}")
+            sys.exit(2)
+        except OSError as error:
+            note(f"Error: {error}")
+            sys.exit(1)

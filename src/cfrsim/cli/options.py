@@ -1,0 +1,33 @@
+"""Arguments and options that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+ScenarioFile = Annotated[
+    Path, typer.Argument(metavar="SCENARIO", help="A scenario file (TOML).", show_default=False)
+]
+Out = Annotated[
+    Path | None,
+    typer.Option(
+        "--out", metavar="DIR", help="Output folder. Default: maps/<the input file's stem>."
+    ),
+]
+Seed = Annotated[int | None, typer.Option("--seed", help="Random seed. Default: the scenario's.")]
+Samples = Annotated[
+    int | None, typer.Option("--samples", help="Incidents to simulate. Default: the scenario's.")
+]
+Workers = Annotated[
+    int | None, typer.Option("--workers", help="Threads to use. Default: one per core.")
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
+]
+Open = Annotated[bool, typer.Option("--open", help="Open the page in a browser.")]
+
+
+def out_folder(out: Path | None, source: Path) -> Path:
+    """Return the folder that was asked for, or the default one for `source`."""
+    return out if out is not None else Path("maps") / source.stem

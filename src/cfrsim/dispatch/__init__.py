@@ -1,0 +1,1 @@
+"""Replies, travel, the alert rule and survival. Arrays only, no geography."""

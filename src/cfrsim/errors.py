@@ -1,0 +1,60 @@
+"""How bad and doubtful input is reported."""
+
+import difflib
+import warnings
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
+_collectors: ContextVar[tuple[list[str], ...]] = ContextVar("collectors", default=())
+
+
+class InputError(ValueError):
+    """Bad input. The message names the file, the place, the value and the remedy."""
+
+
+class InputWarning(UserWarning):
+    """Input that was used, but repaired, partly left out or doubtful."""
+
+
+def warn(message: str) -> None:
+    """Issue an `InputWarning`, and record it for every open `collect_warnings`."""
+    for found in _collectors.get():
+        if message not in found:
+            found.append(message)
+    warnings.warn(message, InputWarning, stacklevel=2)
+
+
+@contextmanager
+def collect_warnings() -> Iterator[list[str]]:
+    """Gather the messages given to `warn`, so that results can carry them."""
+    found: list[str] = []
+    token = _collectors.set((*_collectors.get(), found))
+    try:
+        yield found
+    finally:
+        _collectors.reset(token)
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """Quote names for a message, cutting a long list short."""
+    quoted = [f'"{name}"' for name in names]
+    more = f" and {len(quoted) - most:,} more" if len(quoted) > most else ""
+    return ", ".join(quoted[:most]) + more
+
+
+def suggest(name: str, valid: Iterable[str]) -> str:
+    """Return a sentence that offers the nearest valid name, or else lists the choices."""
+    choices = {choice.casefold(): choice for choice in valid}
+    nearest = difflib.get_close_matches(name.casefold(), choices, n=1)
+    if nearest:
+        return f'Did you mean "{choices[nearest[0]]}"?'
+    return f"Choose from {listing(choices.values(), most=15)}."
+
+
+def missing_extra(extra: str, purpose: str) -> InputError:
+    """Return the error for an optional dependency that is not installed."""
+    return InputError(
+        f'{purpose} needs the extra "{extra}". Install it by running this in the folder '
+        f'that holds the source of cfrsim: python -m pip install ".[{extra}]"'
+    )

@@ -1,0 +1,1 @@
+"""Files to data frames: the only layer that knows an input format."""

@@ -1,0 +1,1 @@
+"""Replicates, random streams and estimates."""
