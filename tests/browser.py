@@ -1,0 +1,82 @@
+"""Open pages from disk in the system's Chromium.
+
+Import both fixtures: ``from tests.browser import browser, open_page  # noqa: F401``.
+"""
+
+import shutil
+
+import pytest
+
+QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+    "--no-first-run",
+]
+
+
+# Module scope: playwright holds an event loop, which must be gone before Dask's tests start.
+@pytest.fixture(scope="module")
+def browser():
+    sync_api = pytest.importorskip("playwright.sync_api")
+    names = ("chromium", "chromium-browser", "google-chrome")
+    program = next(filter(None, map(shutil.which, names)), None)
+    if program is None:
+        pytest.skip("Chromium is not installed")
+    with sync_api.sync_playwright() as playwright:
+        chromium = playwright.chromium.launch(executable_path=program, args=QUIET)
+        yield chromium
+        chromium.close()
+
+
+@pytest.fixture
+def open_page(browser, tmp_path):
+    """Return ``open_page(path or HTML text, width=1280, scripts=True) -> playwright Page``.
+
+    The test fails if a page had a script error or made a request. No request leaves the
+    browser: `on_request`, where requests are expected, is given each route to abort or fulfil.
+    """
+    contexts, problems = [], []
+
+    def open_(source, *, width=1280, scripts=True, on_request=None):
+        if isinstance(source, str):
+            text, source = source, tmp_path / f"page{len(contexts)}.html"
+            source.write_text(text, encoding="utf-8")
+        address = source.resolve().as_uri()
+
+        def intercept(route):
+            if route.request.url == address:
+                route.continue_()
+            elif on_request:
+                on_request(route)
+            else:
+                problems.append(f"request for {route.request.url}")
+                route.abort()
+
+        def logged(message):
+            if message.type == "error" and not (on_request and "Failed to load" in message.text):
+                problems.append(message.text)
+
+        context = browser.new_context(
+            viewport={"width": width, "height": 900},
+            java_script_enabled=scripts,
+            reduced_motion="reduce",
+        )
+        contexts.append(context)
+        context.route("**/*", intercept)
+        page = context.new_page()
+        page.on("pageerror", lambda error: problems.append(error.stack or str(error)))
+        page.on("console", logged)
+        page.goto(address)
+        return page
+
+    yield open_
+    for context in contexts:
+        context.close()
+    assert not problems
+
+
+def overflows(page):
+    """Whether the page scrolls sideways."""
+    return page.evaluate("document.documentElement.scrollWidth > innerWidth")
