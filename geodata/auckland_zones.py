@@ -8,6 +8,7 @@ from auckland_sources import NZTM
 
 URBAN_PER_KM2 = 300
 SMOOTHING_M = 1500
+INSHORE_M = 1500  # An island this near to the mainland joins the zone on its shore.
 
 # Each zone, with the places that anchor it as GeoNames spells them.
 URBAN = {
@@ -63,8 +64,10 @@ def draw_zones(
     faces = faces[faces.representative_point().within(mainland)]
     faces.index = [claims.distance(point).idxmin() for point in faces.representative_point()]
     zones = _join_strays(faces)
+    shores = gpd.GeoSeries(zones)
     for island in islands:
-        name = rural.distance(island).idxmin()
+        to_shore = shores.distance(island)
+        name = (to_shore if to_shore.min() < INSHORE_M else rural.distance(island)).idxmin()
         zones[name] = zones.get(name, shapely.Polygon()) | island
     names = [*URBAN, *RURAL]
     table = {"name": names, "class": ["urban"] * len(URBAN) + ["rural"] * len(RURAL)}

@@ -1,0 +1,161 @@
+import errno
+import os
+from pathlib import Path
+
+import pytest
+
+from cfrsim.errors import InputError, InputWarning
+from cfrsim.report.folder import MANIFEST, check_folder, output_folder
+
+OLD = {"a.csv": "old a", "sub/b.csv": "old b", "extra.csv": "old extra"}
+NEW = {"a.csv": "new a", "sub/b.csv": "new b", "deep/er/c.csv": "new c"}
+
+
+def save(out, files, **options):
+    with output_folder(out, **options) as staging:
+        for name, text in files.items():
+            (staging / name).parent.mkdir(parents=True, exist_ok=True)
+            (staging / name).write_text(text, encoding="utf-8")
+
+
+def snapshot(out):
+    return {
+        path.relative_to(out).as_posix(): path.is_file() and path.read_text(encoding="utf-8")
+        for path in out.rglob("*")
+    }
+
+
+def visible(out):
+    return {name: text for name, text in snapshot(out).items() if text and name != MANIFEST}
+
+
+@pytest.fixture
+def out(tmp_path):
+    save(tmp_path / "out", OLD)
+    return tmp_path / "out"
+
+
+def test_a_second_run_replaces_its_own_files_and_leaves_the_rest(out):
+    (out / "notes.txt").write_text("mine", encoding="utf-8")
+    save(out, NEW)
+    assert visible(out) == OLD | NEW | {"notes.txt": "mine"}
+    assert [path.name for path in out.glob(".*")] == [MANIFEST]
+    save(out, OLD)  # The run in between has not disowned extra.csv.
+    assert visible(out)["a.csv"] == "old a"
+
+
+@pytest.mark.parametrize("error", [KeyboardInterrupt(), OSError(errno.ENOSPC, "full")])
+@pytest.mark.parametrize("target", ["out", "not/yet/made"])
+def test_a_failure_while_writing_changes_nothing(out, tmp_path, error, target):
+    before = snapshot(tmp_path)
+    with pytest.raises(type(error)), output_folder(tmp_path / target) as staging:
+        (staging / "a.csv").write_text("half", encoding="utf-8")
+        raise error
+    assert snapshot(tmp_path) == before
+
+
+# One edited file is set aside, three files are backed up and four arrive.
+@pytest.mark.parametrize("step", range(8))
+@pytest.mark.parametrize("after_the_move", [False, True])
+def test_ctrl_c_at_any_move_is_rolled_back(out, monkeypatch, step, after_the_move):
+    (out / "a.csv").write_text("edited", encoding="utf-8")
+    before, rename, calls = snapshot(out), Path.rename, iter(range(99))
+
+    def interrupted(source, target):
+        fails = next(calls) == step
+        if after_the_move or not fails:
+            rename(source, target)
+        if fails:
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(Path, "rename", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        save(out, NEW, stale=["extra.csv"])
+    assert snapshot(out) == before
+
+
+def test_a_failed_rollback_deletes_no_earlier_result(out, monkeypatch):
+    rename, calls = Path.rename, iter(range(99))
+
+    def unplugged(source, target):
+        if next(calls) >= 2:
+            raise OSError(errno.EIO, "gone")
+        rename(source, target)
+
+    monkeypatch.setattr(Path, "rename", unplugged)
+    with pytest.raises(OSError, match="gone"):
+        save(out, NEW)
+    assert set(visible(out).values()) == set(OLD.values())
+
+
+@pytest.mark.parametrize("method", ["open", "rename"])
+def test_a_file_locked_by_excel_is_named(out, monkeypatch, method):
+    before, real = snapshot(out), getattr(Path, method)
+
+    def locked(path, *arguments, **options):
+        if path == out / "sub/b.csv":
+            raise PermissionError(errno.EACCES, "used by another process")
+        return real(path, *arguments, **options)
+
+    with monkeypatch.context() as patch, pytest.raises(InputError, match=r"b\.csv.*Excel.*Close"):
+        patch.setattr(Path, method, locked)
+        save(out, NEW)
+    assert snapshot(out) == before
+
+
+@pytest.mark.parametrize("name", ["notes.txt", "sub", "notes.txt/inside.csv"])
+def test_a_clash_with_someone_elses_file_is_refused(out, name):
+    (out / "notes.txt").write_text("mine", encoding="utf-8")
+    before = snapshot(out)
+    with pytest.raises(InputError, match="--out"):
+        check_folder(out, [name])
+    with pytest.raises(InputError, match="--out"):
+        save(out, {"a.csv": "new", name: "new"})
+    assert snapshot(out) == before
+
+
+@pytest.mark.parametrize("text", ["", "[1]", "{broken"])
+def test_without_a_readable_manifest_no_file_is_ours(out, text):
+    (out / MANIFEST).write_text(text, encoding="utf-8")
+    with pytest.raises(InputError, match="not written by cfrsim"):
+        save(out, NEW)
+    assert visible(out) == OLD
+
+
+def test_every_edit_is_kept_under_a_name_of_its_own(out):
+    for number in (1, 2):
+        (out / "a.csv").write_text(f"edit {number}", encoding="utf-8")
+        with pytest.warns(InputWarning, match=f"kept as a.edited-{number}.csv"):
+            save(out, NEW)
+    assert visible(out) == OLD | NEW | {"a.edited-1.csv": "edit 1", "a.edited-2.csv": "edit 2"}
+
+
+def test_an_input_is_never_replaced_however_its_path_is_spelt(out):
+    with pytest.raises(InputError, match="is an input"):
+        save(out, NEW, inputs=[out / "missing.csv", out / "sub" / ".." / "a.csv"])
+    assert visible(out) == OLD
+
+
+def test_stale_files_go_only_if_ours_unedited_unread_and_not_rewritten(tmp_path):
+    save(tmp_path, dict.fromkeys(["gone", "edited", "input", "again"], "old"))
+    for name in ("edited", "foreign"):
+        (tmp_path / name).write_text("mine", encoding="utf-8")
+    stale = ["gone", "edited", "input", "again", "foreign", "absent"]
+    with pytest.warns(InputWarning, match="edited is from an earlier run"):
+        save(tmp_path, {"again": "new"}, inputs=[tmp_path / "input"], stale=stale)
+    assert visible(tmp_path) == {
+        "edited": "mine",
+        "foreign": "mine",
+        "input": "old",
+        "again": "new",
+    }
+
+
+def test_checking_writes_nothing_and_refuses_an_unusable_folder(out, monkeypatch):
+    check_folder(out / "later", ["a.csv"])
+    assert not (out / "later").exists()
+    with pytest.raises(InputError, match=r"a\.csv is not a folder"):
+        check_folder(out / "a.csv" / "maps", [])
+    monkeypatch.setattr(os, "access", lambda *_: False)
+    with pytest.raises(InputError, match="no permission"):
+        check_folder(out / "later", [])
