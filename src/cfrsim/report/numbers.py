@@ -2,6 +2,9 @@
 
 import math
 
+import numpy as np
+from numpy.typing import ArrayLike
+
 UNKNOWN = "–"
 
 
@@ -27,3 +30,10 @@ def round_step(least: float) -> float:
 def decimals(step: float) -> int:
     """Return how many decimals show the first digit of `step`."""
     return max(0, -math.floor(math.log10(step) + 1e-9))
+
+
+def digits_for(values: ArrayLike, least: int = 0) -> int:
+    """Return the decimals, from `least` to 4, that give a typical value two figures."""
+    sizes = np.abs(np.asarray(values, dtype=float))
+    sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
+    return min(4, max(least, decimals(float(np.median(sizes)) / 10))) if sizes.size else least

@@ -1,0 +1,92 @@
+"""Shapes made small for a page: whole numbers on a grid, each a step from the one before.
+
+The grid is in Web Mercator, which Leaflet draws in; nothing is ever measured on it.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any, Self
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+Geometries = NDArray[Any]
+
+_EARTH_RADIUS_M = 6_378_137
+_MOST_LATITUDE = 85.05
+# Outlines keep this many corners in all, and this many more for each zone.
+_CORNERS, _CORNERS_A_ZONE = 40_000, 100
+
+
+@dataclass(frozen=True)
+class Grid:
+    """Steps of `unit` Mercator metres east and south of a map's upper left corner."""
+
+    west: float
+    north: float
+    unit: float
+
+    @classmethod
+    def around(cls, geometries: Geometries) -> Self:
+        """Return a grid fine enough for shapes in degrees, whose longitudes may pass 180."""
+        corners = _mercator(shapely.total_bounds(geometries).reshape(2, 2))
+        unit = np.clip(np.ptp(corners, axis=0).max() / 2**17, 0.01, 5)
+        return cls(float(corners[0, 0]), float(corners[1, 1]), float(unit))
+
+    def place(self, geometries: Geometries) -> Geometries:
+        """Move shapes from degrees on to the grid."""
+        origin, step = (self.west, self.north), (self.unit, -self.unit)
+        placed = shapely.transform(geometries, lambda points: (_mercator(points) - origin) / step)
+        return np.asarray(placed)
+
+
+def simplify(zones: Geometries) -> Geometries:
+    """Thin the outlines of placed zones to a page's budget; shared borders stay shared."""
+    budget = _CORNERS + _CORNERS_A_ZONE * len(zones)
+    tolerance = max(1.0, shapely.length(zones).sum() / budget / 8)
+    for _ in range(8):  # Thinning drops no island, so the budget may be out of reach.
+        if shapely.get_num_coordinates(zones).sum() <= budget:
+            break
+        zones = shapely.coverage_simplify(zones, tolerance)
+        tolerance *= 2
+    return zones
+
+
+def encode(placed: Geometries) -> list[list[list[int]]]:
+    """Return each shape's rings as ``[x, y, dx, dy, ...]``; holes wind against their shells."""
+    parts, shape_of_part = shapely.get_parts(shapely.orient_polygons(placed), return_index=True)
+    rings, part_of_ring = shapely.get_rings(parts, return_index=True)
+    points = np.rint(shapely.get_coordinates(rings)).astype(np.int64)
+    starts = np.concatenate([[0], np.cumsum(shapely.get_num_coordinates(rings))])
+    steps = np.diff(points, axis=0, prepend=0)
+    steps[starts[:-1]] = points[starts[:-1]]
+    flat = steps.ravel().tolist()
+    shapes: list[list[list[int]]] = [[] for _ in placed]
+    for shape, (start, end) in zip(shape_of_part[part_of_ring], pairwise(starts), strict=True):
+        shapes[shape].append(flat[2 * start : 2 * end - 2])  # The closing point is implied.
+    return shapes
+
+
+def label_points(placed: Geometries) -> list[list[int]]:
+    """Return a point well inside the largest part of each shape."""
+    parts, owner = shapely.get_parts(placed, return_index=True)
+    largest = np.array(placed, copy=True)
+    order = np.argsort(shapely.area(parts))
+    largest[owner[order]] = parts[order]
+    # The centroid looks best, but can fall in a bay or a hole.
+    points = shapely.centroid(largest)
+    roomy = shapely.distance(points, shapely.boundary(largest)) > np.sqrt(shapely.area(largest)) / 8
+    poor = ~(roomy & shapely.contains(largest, points))
+    circles = shapely.maximum_inscribed_circle(
+        largest[poor], np.sqrt(shapely.area(largest[poor])) / 20
+    )
+    points[poor] = shapely.get_point(circles, 0)
+    return [[round(x), round(y)] for x, y in shapely.get_coordinates(points)]
+
+
+def _mercator(degrees: NDArray[np.float64]) -> NDArray[np.float64]:
+    latitude = np.radians(np.clip(degrees[:, 1], -_MOST_LATITUDE, _MOST_LATITUDE))
+    return _EARTH_RADIUS_M * np.column_stack(
+        [np.radians(degrees[:, 0]), np.arcsinh(np.tan(latitude))]
+    )

@@ -1,0 +1,94 @@
+"""Colour scales with round breaks, from ColorBrewer's colour-blind-safe schemes.
+
+A scale is worked out once from the values of all plans and periods, so colours can be compared.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import TypedDict
+
+import numpy as np
+from branca.utilities import color_brewer
+from numpy.typing import ArrayLike, NDArray
+
+from cfrsim.report.numbers import decimals, number, round_step
+
+# Paul Tol's light scheme: safe for colour-blind readers, and pale enough to carry labels.
+CATEGORY_COLOURS = ("#77aadd", "#eedd88", "#ee8866", "#44bb99", "#ffaabb", "#99ddff", "#aaaa00")
+_MOST_STEPS = 8
+
+
+class Scale(TypedDict):
+    """A value takes the colour after the last break that it reaches. `labels` name the breaks."""
+
+    breaks: list[float]
+    labels: list[str]
+    colours: list[str]
+
+
+def sequential(values: ArrayLike, scheme: str, *, skewed: bool = False) -> Scale:
+    """Return equal steps, or for `skewed` values such as densities, steps that multiply."""
+    known = _known(values)
+    breaks = _multiplying(known[known > 0]) if skewed else []
+    if len(breaks) < 3:
+        low, high = np.quantile(known, [0.005, 0.995]) if known.size else (0.0, 1.0)
+        low = 0.0 if 0 < low and (low < high / 3 or high - low < high / 1000) else low
+        step = round_step((high - low) / (_MOST_STEPS - 1) or 1.0)
+        first = math.floor(low / step) + 1
+        breaks = [i * step for i in range(first, max(math.ceil(high / step), first + 2))]
+    return _scale(breaks, color_brewer(scheme, len(breaks) + 1))
+
+
+def diverging(values: ArrayLike, *, more_is_better: bool = True) -> Scale:
+    """Return equal steps either side of zero: purple for better and orange for worse."""
+    sizes = np.abs(_known(values))
+    reach = np.quantile(sizes[sizes > 0], 0.95) if sizes.any() else 1.0
+    step = round_step(reach / 5)
+    colours = color_brewer("PuOr", 9)
+    del colours[4]  # The neutral middle is kept for changes within noise.
+    breaks = [i * step for i in range(-3, 4)]
+    return _scale(breaks, colours if more_is_better else colours[::-1], signed=True)
+
+
+def categories(names: Sequence[str]) -> Scale:
+    """Return a colour for each code 0, 1, ...; here `labels` name the colours.
+
+    Codes beyond the palette share its last colour, so put the most important names first.
+    """
+    most = len(CATEGORY_COLOURS)
+    labels = list(names)
+    if len(labels) > most:
+        labels[most - 1 :] = [f"{len(names) - most + 1:,} others"]
+    return Scale(
+        breaks=[code + 0.5 for code in range(len(labels) - 1)],
+        labels=labels,
+        colours=list(CATEGORY_COLOURS[: len(labels)]),
+    )
+
+
+def _known(values: ArrayLike) -> NDArray[np.float64]:
+    flat = np.asarray(values, dtype=float).ravel()
+    return flat[np.isfinite(flat)]
+
+
+def _multiplying(positive: NDArray[np.float64]) -> list[float]:
+    """Return round breaks inside the range of the values, keeping the upper ones."""
+    if not positive.size:
+        return []
+    low, high = np.quantile(positive, [0.05, 0.995])
+    powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
+    for multiples in ((1, 2, 5), (1, 3)):
+        breaks = [m * 10.0**p for p in powers for m in multiples if low < m * 10.0**p < high]
+        if len(breaks) < _MOST_STEPS:
+            break
+    return breaks[1 - _MOST_STEPS :]
+
+
+def _scale(breaks: list[float], colours: list[str], *, signed: bool = False) -> Scale:
+    def label(value: float) -> str:
+        if abs(value) >= 10_000 and value % 1000 == 0:
+            return f"{number(value / 1000, signed=signed)}k"
+        text = number(value, decimals(abs(value) or 1) + 4, signed=signed)
+        return text.rstrip("0").rstrip(".")
+
+    return Scale(breaks=breaks, labels=[label(value) for value in breaks], colours=colours)

@@ -1,0 +1,56 @@
+// The menus above the map. They are the browser's own, so they work by keyboard.
+
+function menu(name, label, options, onchange) {
+  const select = el("select", { name, onchange: () => onchange(select.value) }, options);
+  return el("label", { class: `menu ${name}` }, el("span", {}, label), select);
+}
+
+function numbered(texts) {
+  return texts.map((text, i) => el("option", { value: i }, text));
+}
+
+function toggle(name, label, choices, onchange) {
+  const buttons = Object.entries(choices).map(([value, text]) => {
+    const input = el("input", { type: "radio", name, value, onchange: () => onchange(value) });
+    return el("label", {}, input, el("span", {}, text));
+  });
+  return el("fieldset", {}, el("legend", {}, label), el("div", { class: "toggle" }, buttons));
+}
+
+function layerOptions(layers) {
+  const option = ({ key, label }) => el("option", { value: key }, label);
+  return [...new Set(layers.map((layer) => layer.group))].map((group) => {
+    const options = layers.filter((layer) => layer.group === group).map(option);
+    return group ? el("optgroup", { label: group }, options) : options;
+  });
+}
+
+// Returns a function that brings the controls into line with the viewer's state.
+function addControls(form, viewer) {
+  const { data, state, set } = viewer;
+  const plans = data.plans.map((name, i) => (i ? name : `${name} (baseline)`));
+  const zones = numbered(data.levels.zones.names);
+  zones.sort((a, b) => a.text.localeCompare(b.text, "en", { numeric: true }));
+  // The baseline has no change to show, so asking for change moves on to the next plan.
+  const chooseMode = (mode) =>
+    set(mode === "change" ? { change: true, plan: state.plan || 1 } : { change: false });
+  fill(
+    form,
+    plans.length > 1 && menu("plan", "Plan", numbered(plans), (i) => set({ plan: +i })),
+    data.layers.length > 1 && menu("layer", "Show", layerOptions(data.layers), (key) => set({ layer: key })),
+    data.periods.length > 1 && menu("period", "Period", numbered(data.periods), (i) => set({ period: +i })),
+    data.levels.cells && toggle("level", "By", { cells: "Cells", zones: "Zones" }, (level) => set({ level })),
+    plans.length > 1 && toggle("mode", "As", { values: "Values", change: "Change" }, chooseMode),
+    menu("zone", "Zone", [el("option", { value: -1 }, "Choose…"), zones], (i) => viewer.goToZone(+i)),
+  );
+
+  return () => {
+    const { layer, view, change, levelName } = viewer;
+    const values = { ...state, level: levelName, mode: change ? "change" : "values" };
+    for (const name of ["plan", "layer", "period", "level", "mode", "zone"]) {
+      if (form.elements[name]) form.elements[name].value = values[name];
+    }
+    for (const input of form.elements.level ?? []) input.disabled = !layer.views[input.value];
+    if (form.elements.mode) form.elements.mode[1].disabled = !view.changeScale;
+  };
+}

@@ -1,0 +1,94 @@
+// Painting land, values, borders and names on a canvas.
+
+const LAND = "#cdcdc8";
+const INK = "#1b2733";
+const OUTLINE_DASHES = [[], [6, 3], [1.5, 3]];
+
+function hatching(context) {
+  const tile = el("canvas", { width: 6, height: 6 });
+  const pen = tile.getContext("2d");
+  pen.fillStyle = "#fff";
+  pen.fillRect(0, 0, 6, 6);
+  pen.fillStyle = "#7d8791";
+  for (let i = 0; i < 6; i++) pen.fillRect(i, 5 - i, 1, 1);
+  return context.createPattern(tile, "repeat");
+}
+
+function pathOf(shapes, frame) {
+  const path = new Path2D();
+  for (const shape of shapes) if (shape.meets(frame.box)) shape.trace(path, frame);
+  return path;
+}
+
+// `colours` has one entry for each of `shapes`; `opacity` lets a base map or an example show.
+function paint(context, frame, { zones, shapes, colours, opacity }) {
+  const land = pathOf(zones.shapes, frame);
+  context.lineJoin = "round";
+  context.fillStyle = LAND;
+  context.fill(land);
+
+  // Painting only on top of the land clips cells to the zones.
+  context.globalCompositeOperation = "source-atop";
+  const byColour = new Map();
+  shapes.forEach((shape, i) => {
+    if (!byColour.has(colours[i])) byColour.set(colours[i], []);
+    byColour.get(colours[i]).push(shape);
+  });
+  context.lineWidth = 1 / frame.ratio;
+  for (const [colour, alike] of byColour) {
+    const path = pathOf(alike, frame);
+    context.fillStyle = context.strokeStyle = colour ?? hatching(context);
+    context.fill(path);
+    context.stroke(path); // Hides the seams between neighbours.
+  }
+  if (opacity < 1) {
+    context.globalCompositeOperation = "destination-in";
+    context.fillStyle = `rgba(0, 0, 0, ${opacity})`;
+    context.fillRect(0, 0, frame.width, frame.height);
+  }
+  context.globalCompositeOperation = "source-over";
+  paintBorders(context, frame, zones);
+  paintNames(context, frame, zones);
+}
+
+function paintBorders(context, frame, zones) {
+  // Borders of zones a few pixels wide would hide their colours.
+  const visible = zones.shapes.filter((shape) => shape.size * frame.scale > 8);
+  context.strokeStyle = "rgba(40, 52, 64, 0.45)";
+  context.stroke(pathOf(visible, frame));
+  context.strokeStyle = INK;
+  zones.outlines.forEach(({ shape }, i) => {
+    if (!shape) return;
+    context.lineWidth = visible.length < zones.shapes.length / 2 ? 0.7 : 1.3;
+    context.setLineDash(OUTLINE_DASHES[i]);
+    context.stroke(pathOf([shape], frame));
+  });
+  context.setLineDash([]);
+}
+
+// Name the main zones in view, as far as there is room.
+function paintNames(context, frame, zones) {
+  context.font = `600 11.5px ${getComputedStyle(context.canvas).fontFamily}`;
+  context.textAlign = "center";
+  context.textBaseline = "middle";
+  context.fillStyle = INK;
+  context.strokeStyle = "rgba(255, 255, 255, 0.9)";
+  context.lineWidth = 3;
+  const [left, top, right, bottom] = frame.seen;
+  const most = Math.max(6, ((right - left) * (bottom - top)) / 28000);
+  const taken = [];
+  for (const zone of zones.order) {
+    if (taken.length >= most) break;
+    const x = (zones.labelAt[zone][0] - frame.left) * frame.scale;
+    const y = (zones.labelAt[zone][1] - frame.top) * frame.scale;
+    if (x < left || x > right || y < top + 8 || y > bottom - 8) continue;
+    const half = context.measureText(zones.names[zone]).width / 2 + 4;
+    // Among many zones, a name much wider than its zone would seem to belong to others.
+    if (zones.order.length > 60 && zones.shapes[zone].size * frame.scale < 0.7 * half) continue;
+    if (x - half < left || x + half > right) continue;
+    if (taken.some((o) => Math.abs(o.x - x) < o.half + half && Math.abs(o.y - y) < 20)) continue;
+    taken.push({ x, y, half });
+    context.strokeText(zones.names[zone], x, y);
+    context.fillText(zones.names[zone], x, y);
+  }
+}

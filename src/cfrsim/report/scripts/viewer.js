@@ -1,0 +1,107 @@
+// The viewer holds what the reader has chosen, and keeps the map and its parts in step with it.
+
+function loadData(root) {
+  const written = JSON.parse(root.querySelector("script").textContent);
+  const data = { plans: [], periods: [], examples: [], compared: [], ...written };
+  for (const level of Object.values(data.levels)) level.shapes = level.shapes.map((s) => new Shape(s));
+  for (const outline of data.levels.zones.outlines) outline.shape &&= new Shape(outline.shape);
+  return data;
+}
+
+function startViewer(map) {
+  const root = map.getContainer().parentElement;
+  root.previousElementSibling.remove();
+  root.hidden = false;
+  const [form, legend, panel] = ["controls", "legend", "panel"].map((s) => root.querySelector(`.viewer-${s}`));
+  const data = loadData(root);
+  const { zones } = data.levels;
+  const grid = gridOf(data.grid);
+  const layers = new Map(data.layers.map((layer) => [layer.key, layer]));
+  const state = {
+    plan: data.firstPlan ?? 0, period: 0, layer: data.layers[0].key, level: "cells", change: false,
+    zone: -1, example: -1, tiles: "none",
+  };
+  const viewer = {
+    map, grid, data, layers, state, set, goToZone, goToExample, leaveExample,
+    // A layer without the chosen level or a change falls back, and the choice is kept for later.
+    get layer() { return layers.get(state.layer); },
+    get levelName() { return this.layer.views[state.level] ? state.level : Object.keys(this.layer.views)[0]; },
+    get level() { return data.levels[this.levelName]; },
+    get view() { return this.layer.views[this.levelName]; },
+    get change() { return state.change && Boolean(this.view.changeScale); },
+  };
+
+  const everything = zones.shapes.map(grid.bounds).reduce((all, one) => all.extend(one));
+  const fit = (bounds, padding = 12) => map.fitBounds(bounds, { padding: [padding, padding], animate: false });
+  let wholeView;
+  const currentView = () => `${map.getZoom()} ${map.getCenter()}`;
+  function showAll() {
+    fit(everything);
+    wholeView = currentView();
+  }
+  map.invalidateSize();
+  map.setMaxZoom(18);
+  showAll();
+  addMapButtons(map, showAll);
+  followSize(map, root, showAll, () => wholeView === currentView());
+  if (root.parentElement !== document.body) zoomWheelOnFocus(map);
+
+  const showPicture = addSurface(map, grid);
+  const selection = ["#fff", INK].map((color, i) =>
+    L.polygon([], { color, weight: i ? 2.5 : 5.5, fill: false, interactive: false }).addTo(map),
+  );
+  const incident = L.layerGroup().addTo(map);
+  const followers = [addControls(form, viewer), addHover(viewer)];
+  let painted;
+
+  function repaint() {
+    const { level, view } = viewer;
+    const colours = level.shapes.map((_, i) => colourOf(view, read(level, view, i, state)));
+    const opacity = state.example >= 0 ? 0.22 : state.tiles === "shown" ? 0.7 : 1;
+    showPicture({ zones, shapes: level.shapes, colours, opacity });
+    renderLegend(legend, viewer, colours);
+    drawExamples(incident, viewer);
+  }
+
+  function set(choices) {
+    const hadFocus = panel.contains(document.activeElement);
+    Object.assign(state, choices);
+    const picture = JSON.stringify({ ...state, zone: null });
+    if (picture !== painted) repaint();
+    painted = picture;
+    const rings = state.zone < 0 ? [] : grid.rings(zones.shapes[state.zone]);
+    selection.forEach((line) => line.setLatLngs(rings));
+    const telling = state.example >= 0;
+    root.classList.toggle("telling", telling);
+    fill(panel, (telling ? examplePanel : state.zone >= 0 ? zonePanel : overviewPanel)(viewer));
+    if (hadFocus) panel.focus({ preventScroll: true });
+    followers.forEach((follow) => follow());
+    if (telling && "plan" in choices) fit(exampleBounds(data.examples[state.example], state.plan));
+  }
+
+  function goToZone(zone, { reveal = false } = {}) {
+    set({ zone, example: -1 });
+    if (zone < 0) showAll();
+    else fit(grid.bounds(zones.shapes[zone]), map.getSize().y / 6);
+    if (!reveal) return;
+    root.scrollIntoView({ block: "nearest" });
+    panel.focus({ preventScroll: true });
+  }
+
+  function goToExample(example) {
+    set({ example, zone: -1, plan: state.plan });
+    map.getContainer().scrollIntoView({ block: "nearest" });
+  }
+
+  function leaveExample() {
+    set({ example: -1 });
+    showAll();
+  }
+
+  if (data.tiles) addTiles(map, data.tiles, (tiles) => set({ tiles }));
+  set({});
+  addEventListener("DOMContentLoaded", () => {
+    const section = data.plans.length > 0 && document.getElementById("zones");
+    if (section) followers.push(linkZoneTable(section, viewer));
+  });
+}
