@@ -22,7 +22,9 @@ def read_land() -> shapely.MultiPolygon:
     coasts = data / "coastlines/nz-coastlines-and-islands-polygons-topo-150k.gpkg"
     parts = gpd.read_file(coasts, mask=region).clip(region).explode().geometry
     land = parts[parts.area >= SMALLEST_ISLAND_M2].union_all()
-    return shapely.set_precision(land.simplify(COAST_TOLERANCE_M), 1).normalize()
+    land = shapely.set_precision(land.simplify(COAST_TOLERANCE_M), 1)
+    # An inlet with a very narrow mouth can end up as a hole.
+    return shapely.MultiPolygon([shapely.Polygon(part.exterior) for part in land.geoms]).normalize()
 
 
 def read_places(land: shapely.Geometry) -> gpd.GeoDataFrame:
