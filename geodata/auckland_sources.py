@@ -23,8 +23,9 @@ def read_land() -> shapely.MultiPolygon:
     parts = gpd.read_file(coasts, mask=region).clip(region).explode().geometry
     land = parts[parts.area >= SMALLEST_ISLAND_M2].union_all()
     land = shapely.set_precision(land.simplify(COAST_TOLERANCE_M), 1)
-    # An inlet with a very narrow mouth can end up as a hole.
-    return shapely.MultiPolygon([shapely.Polygon(part.exterior) for part in land.geoms]).normalize()
+    # A very narrow inlet can end up as a hole, and a very narrow spit as an island.
+    solid = [shapely.Polygon(p.exterior) for p in land.geoms if p.area >= SMALLEST_ISLAND_M2]
+    return shapely.MultiPolygon(solid).normalize()
 
 
 def read_places(land: shapely.Geometry) -> gpd.GeoDataFrame:
