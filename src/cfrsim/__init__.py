@@ -1,1 +1,61 @@
-"""Simulate how alerting community first responders works across a real city."""
+"""Simulate how alerting community first responders works across a real city.
+
+The names in `__all__` are the public interface. The modules behind them are private.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from cfrsim.errors import InputError, InputWarning
+
+if TYPE_CHECKING:
+    from cfrsim.inputs.zones import read_zones
+    from cfrsim.results import Results, simulate
+    from cfrsim.scenario.loading import load_scenario
+    from cfrsim.scenario.model import Scenario
+    from cfrsim.studies.calibrate import calibrate
+    from cfrsim.studies.check import check
+    from cfrsim.studies.circle import circle
+    from cfrsim.studies.classify import classify
+    from cfrsim.studies.example import example
+    from cfrsim.studies.optimize import optimize
+    from cfrsim.studies.predict import predict
+    from cfrsim.studies.recruit import recruit
+
+__all__ = [
+    "InputError",
+    "InputWarning",
+    "Results",
+    "Scenario",
+    "calibrate",
+    "check",
+    "circle",
+    "classify",
+    "example",
+    "load_scenario",
+    "optimize",
+    "predict",
+    "read_zones",
+    "recruit",
+    "simulate",
+]
+
+# Every other name is a study, in the module of its own name.
+_MODULES = {
+    "Results": "results",
+    "Scenario": "scenario.model",
+    "load_scenario": "scenario.loading",
+    "read_zones": "inputs.zones",
+    "simulate": "results",
+}
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that the command's help does not wait for the geospatial stack.
+    if name not in __all__:
+        raise AttributeError(f"module 'cfrsim' has no attribute '{name}'")
+    return getattr(import_module(f"cfrsim.{_MODULES.get(name, f'studies.{name}')}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,5 +1,6 @@
 """Printing: results on standard output, progress and warnings on standard error."""
 
+import math
 import sys
 import webbrowser
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -27,6 +28,11 @@ def say(text: str = "") -> None:
 def note(text: str) -> None:
     """Print a line that is not a result."""
     print(text.translate(_CONTROLS), file=sys.stderr)
+
+
+def number(value: float, decimals: int = 0, *, signed: bool = False) -> str:
+    """Format a number, with a dash for one that is unknown."""
+    return "-" if math.isnan(value) else f"{value:{'+' * signed}z,.{decimals}f}"
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, labels: int = 1) -> None:

@@ -1,0 +1,117 @@
+"""Grids and polygons cut by zones. What a border cuts is shared by area, so nobody is lost."""
+
+import numpy as np
+import shapely
+from numpy.typing import NDArray
+
+from cfrsim.city.projection import Projection, Shapes, near_longitude, transformer
+from cfrsim.city.surface import Pieces
+from cfrsim.city.tiles import Tiles
+from cfrsim.compiled import Bools, Floats, Ints
+from cfrsim.inputs.layers import Grid
+
+_CHUNK = 500_000  # cells projected at once, which bounds the memory
+_SAME_SHAPE_M = 500  # cells this close together have the same projected shape
+
+
+def cut_shapes(shapes: Shapes, people: Floats, tiles: Tiles) -> tuple[Pieces, Ints]:
+    """Return the pieces of projected shapes, weighted by people, and the shape of each."""
+    corners, source, zone = tiles.cut(shapes)
+    pieces = Pieces.of_triangles(corners, zone)
+    whole = np.bincount(source, pieces.weight, len(shapes))
+    pieces = pieces._replace(weight=pieces.weight * people[source] / whole[source])
+    # A shape too small to cut keeps its people, at one point.
+    specks = np.flatnonzero((whole == 0) & ~shapely.is_empty(shapes))
+    x, y = shapely.bounds(shapes[specks])[:, :2].T
+    points = np.repeat(np.column_stack([x, y])[:, None], 3, axis=1)
+    dots = Pieces.of_triangles(points, tiles.locate(x, y))._replace(weight=people[specks])
+    return Pieces.joined(pieces, dots), np.concatenate([source, specks])
+
+
+def cut_grid(
+    grid: Grid, frames: NDArray[np.float32], projection: Projection, tiles: Tiles | None
+) -> tuple[Pieces, Ints]:
+    """Return the pieces of a grid's cells, weighted by people, and the cell of each.
+
+    Without `tiles`, all cells lie in one zone.
+    """
+    size = len(frames)
+    whole = Pieces(frames, np.zeros(size, bool), np.zeros(size, np.int32), grid.people)
+    if tiles is None or size == 0:
+        return whole, np.arange(size)
+    crossed = _crossed(grid, frames, projection, tiles.zones)
+    # Neighbours in a row with no border between them share a zone, so few need looking up.
+    leads = np.ones(size, bool)
+    leads[1:] = (np.diff(grid.row) != 0) | (np.diff(grid.col) != 1) | crossed[:-1]
+    lead = frames[leads].astype(float)
+    centres = lead[:, :2] + (lead[:, 2:4] + lead[:, 4:]) / 2
+    whole.zone[:] = tiles.locate(*centres.T)[np.cumsum(leads) - 1]
+
+    cells = np.flatnonzero(crossed)
+    corner, u, v = np.split(frames[cells].astype(float), 3, axis=1)
+    outlines = shapely.polygons(np.stack([corner, corner + u, corner + u + v, corner + v], axis=1))
+    parts, source = cut_shapes(outlines, grid.people[cells], tiles)
+    # The cut cells stay in place without weight, which saves a copy of a large grid.
+    whole = whole._replace(weight=np.where(crossed, 0, grid.people))
+    return Pieces.joined(whole, parts), np.concatenate([np.arange(size), cells[source]])
+
+
+def cell_frames(grid: Grid, projection: Projection) -> NDArray[np.float32]:
+    """Return each cell as a projected corner and two edges."""
+
+    def corners(col: NDArray[np.number], row: NDArray[np.number]) -> Floats:
+        return np.column_stack(projection.to_metres(*grid_points(grid, col, row), grid.crs))
+
+    frames = np.empty((len(grid.col), 6), np.float32)
+    for start in range(0, len(frames), _CHUNK):
+        part = slice(start, start + _CHUNK)
+        col, row = grid.col[part], grid.row[part]
+        corner = corners(col, row)
+        with np.errstate(invalid="ignore"):  # cells on the far side of the world are dropped later
+            block = np.floor(corner / _SAME_SHAPE_M)
+            leads = np.ones(len(col), bool)
+            leads[1:] = (block[1:] != block[:-1]).any(axis=1)
+            col, row, lead = col[leads], row[leads], corner[leads]
+            edges = np.hstack([corners(col + 1, row) - lead, corners(col, row + 1) - lead])
+        frames[part, :2], frames[part, 2:] = corner, edges[np.cumsum(leads) - 1]
+    return frames
+
+
+def grid_points(
+    grid: Grid, col: NDArray[np.number], row: NDArray[np.number]
+) -> tuple[Floats, Floats]:
+    """Return the coordinates, in the grid's own CRS, of positions counted in cells."""
+    a, b, c, d, e, f = (float(term) for term in tuple(grid.transform)[:6])
+    return a * col + b * row + c, d * col + e * row + f
+
+
+def _crossed(
+    grid: Grid, frames: NDArray[np.float32], projection: Projection, zones: Shapes
+) -> Bools:
+    """Mark the cells that a border crosses, and perhaps a few beside them."""
+    side_m = min(np.hypot(frames[:, k], frames[:, k + 1]).min() for k in (2, 4))
+    near = shapely.box(
+        *(frames[:, :2].min(axis=0) - 2 * np.abs(frames[:, 2:]).max()),
+        *(frames[:, :2].max(axis=0) + 2 * np.abs(frames[:, 2:]).max()),
+    )
+    rings = shapely.get_rings(shapely.get_parts(zones))
+    lines = shapely.get_parts(shapely.clip_by_rect(rings, *near.bounds))
+    points, line = shapely.get_coordinates(shapely.segmentize(lines, side_m / 2), return_index=True)
+    x, y = transformer(projection.crs, grid.crs).transform(*points.T)
+    if grid.crs.is_geographic:
+        # A grid may count longitudes from 0 or from -180, and run on past either end.
+        ends = grid_points(grid, np.array([grid.col.min(), grid.col.max() + 1]), np.zeros(2))
+        x = near_longitude(x, ends[0].mean())
+    a, b, c, d, e, f = tuple(~grid.transform)[:6]
+    col, row = (np.floor(p).astype(np.int64) for p in (a * x + b * y + c, d * x + e * y + f))
+    # A step is shorter than a cell, so it stays in the cells that its two ends span.
+    step = np.flatnonzero(line[1:] == line[:-1])
+    touched = np.unique([_key(col[step + i], row[step + j]) for i in (0, 1) for j in (0, 1)])
+    if not len(touched):
+        return np.zeros(len(frames), bool)
+    keys = _key(grid.col, grid.row)
+    return np.asarray(touched[np.searchsorted(touched, keys) % len(touched)] == keys)
+
+
+def _key(col: NDArray[np.integer], row: NDArray[np.integer]) -> Ints:
+    return row.astype(np.int64) * 2**32 + col

@@ -1,0 +1,163 @@
+"""Densities as weighted pieces of land, and points drawn from them."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from cfrsim.compiled import Bools, Floats, Ints, compiled
+
+
+class Pieces(NamedTuple):
+    """Parallelograms and triangles, each within one zone."""
+
+    frame: NDArray[np.float32]  # a row holds x and y of one corner, then of its two edges
+    triangle: Bools
+    zone: NDArray[np.int32]
+    weight: Floats
+
+    @classmethod
+    def of_triangles(cls, corners: Floats, zone: Ints) -> "Pieces":
+        """Return triangles weighted by their area."""
+        a, b, c = corners.transpose(1, 0, 2)
+        frame = np.hstack([a, b - a, c - a])
+        triangle = np.ones(len(a), bool)
+        return cls(frame.astype(np.float32), triangle, zone.astype(np.int32), _area(frame) / 2)
+
+    @classmethod
+    def joined(cls, *parts: "Pieces") -> "Pieces":
+        """Return several sets of pieces as one."""
+        return cls(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+    def take(self, index: Ints | Bools | slice) -> "Pieces":
+        """Return some of the pieces."""
+        return Pieces(self.frame[index], self.triangle[index], self.zone[index], self.weight[index])
+
+    def area_m2(self) -> Floats:
+        """Return each piece's projected area."""
+        return _area(self.frame) / (1 + self.triangle)
+
+
+def _area(frame: NDArray[np.floating]) -> Floats:
+    return np.abs(frame[:, 2] * frame[:, 5] - frame[:, 3] * frame[:, 4]).astype(np.float64)
+
+
+class Points(NamedTuple):
+    x: Floats
+    y: Floats
+    zone: Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Surface:
+    """Pieces in groups, usually zones. Within a group, points fall in proportion to weight."""
+
+    pieces: Pieces
+    starts: Ints  # group g holds the pieces starts[g]:starts[g + 1]
+
+    @classmethod
+    def grouped(cls, pieces: Pieces, group: NDArray[np.integer], groups: int) -> "Surface":
+        """Return the pieces that have weight, sorted into groups."""
+        kept = np.flatnonzero(pieces.weight > 0)
+        order = kept[np.argsort(group[kept], kind="stable")]
+        return cls(pieces.take(order), np.searchsorted(group[order], np.arange(groups + 1)))
+
+    @cached_property
+    def totals(self) -> Floats:
+        """The weight in each group."""
+        weight, starts = self.pieces.weight, self.starts
+        return np.array([weight[a:b].sum() for a, b in pairwise(starts)])
+
+    @cached_property
+    def _lookup(self) -> tuple[Floats, NDArray[np.int32]]:
+        return _lookup_tables(self.pieces.weight, self.starts)
+
+    def sample(self, counts: Ints, rng: np.random.Generator, *, evenly: bool = False) -> Points:
+        """Draw `counts[g]` points from each group, in order of group.
+
+        They are independent, or `evenly` spread: one from each equal share of the group's weight.
+        """
+        frame, triangle, zone, _ = self.pieces
+        uniforms = rng.random((counts.sum(), 3))
+        return Points(
+            *_sample(frame, triangle, zone, self.starts, *self._lookup, counts, uniforms, evenly)
+        )
+
+
+def patchwork(zones_of: Mapping[Surface | None, Iterable[int]]) -> Surface:
+    """Return a surface that takes each zone from the surface that lists it."""
+    parts = {surface: list(zones) for surface, zones in zones_of.items() if surface}
+    first = next(iter(parts))
+    if len(parts) == 1:
+        return first
+    pieces = Pieces.joined(*(s.pieces.take(np.isin(s.pieces.zone, z)) for s, z in parts.items()))
+    return Surface.grouped(pieces, pieces.zone, len(first.totals))
+
+
+@compiled
+def _lookup_tables(weight: Floats, starts: Ints) -> tuple[Floats, NDArray[np.int32]]:
+    """Return cumulative shares, and a guide to where each equal step of them begins."""
+    shares, guide = np.empty(len(weight)), np.empty(len(weight), np.int32)
+    for group in range(len(starts) - 1):
+        first, size, total = starts[group], starts[group + 1] - starts[group], 0.0
+        for piece in range(first, first + size):
+            total += weight[piece]
+            shares[piece] = total
+        for piece in range(first, first + size):
+            shares[piece] /= total
+        piece = first
+        for step in range(size):
+            while shares[piece] < step / size:
+                piece += 1
+            guide[first + step] = piece
+    return shares, guide
+
+
+@compiled
+def _sample(
+    frame: NDArray[np.float32],
+    triangle: Bools,
+    zone: NDArray[np.int32],
+    starts: Ints,
+    shares: Floats,
+    guide: NDArray[np.int32],
+    counts: Ints,
+    uniforms: Floats,
+    evenly: bool,
+) -> tuple[Floats, Floats, Ints]:
+    total = len(uniforms)
+    x, y, zones = np.empty(total), np.empty(total), np.empty(total, np.int64)
+    wanted, found = np.empty(total), np.empty(total, np.int64)
+    # Three short loops let the processor overlap its waits for a large grid's memory.
+    i = 0
+    for group in range(len(counts)):
+        first, size = starts[group], starts[group + 1] - starts[group]
+        if counts[group] and not size:
+            raise ValueError("A group without weight cannot be sampled.")
+        for k in range(counts[group]):
+            wanted[i] = (k + uniforms[i, 0]) / counts[group] if evenly else uniforms[i, 0]
+            found[i] = guide[first + min(int(wanted[i] * size), size - 1)]
+            i += 1
+    for i in range(total):
+        while shares[found[i]] < wanted[i]:
+            found[i] += 1
+    for i in range(total):
+        piece, u, v = found[i], uniforms[i, 1], uniforms[i, 2]
+        if triangle[piece] and u + v > 1:
+            u, v = 1 - u, 1 - v
+        x[i] = frame[piece, 0] + u * frame[piece, 2] + v * frame[piece, 4]
+        y[i] = frame[piece, 1] + u * frame[piece, 3] + v * frame[piece, 5]
+        zones[i] = zone[piece]
+    return x, y, zones
+
+
+@dataclass(frozen=True)
+class Density:
+    """An expected number of points in each group of a surface."""
+
+    surface: Surface
+    amounts: Floats

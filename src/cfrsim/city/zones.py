@@ -1,0 +1,87 @@
+"""Zones in metres, with one name each and no overlaps."""
+
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import cached_property
+
+import geopandas as gpd
+import numpy as np
+import shapely
+
+from cfrsim.city.projection import Projection, Shapes
+from cfrsim.compiled import Floats
+from cfrsim.errors import warn
+from cfrsim.inputs.geometry import area_km2, polygonal
+from cfrsim.scenario.base import ALL
+from cfrsim.scenario.placement import Places
+
+
+@dataclass(frozen=True)
+class Zones:
+    """The zones of a study. Arrays by zone often hold one more entry, for the land outside."""
+
+    names: list[str]
+    written_names: list[str]
+    classes: list[str]
+    shapes: Shapes
+    area_km2: Floats
+
+    def __len__(self) -> int:
+        return len(self.names)
+
+    @cached_property
+    def places(self) -> Places:
+        """The lookup from a scenario's keys to zones."""
+        return Places(self.names, self.written_names, self.classes)
+
+
+def prepare_zones(frame: gpd.GeoDataFrame, projection: Projection, source: str) -> Zones:
+    """Project zones as `read_zones` gives them, and let the smaller win where they overlap."""
+    written = [str(name) for name in frame["name"]]
+    names, classes = _numbered(written), _one_spelling(map(str, frame["class"]))
+    shapes = polygonal(projection.shapes_to_metres(frame.geometry.to_numpy()))
+    areas = frame["area_km2"].to_numpy(dtype=float, copy=True)
+
+    rank = np.argsort(np.argsort(areas, kind="stable"))
+    loser, winner = shapely.STRtree(shapes).query(shapes)
+    loser, winner = loser[rank[winner] < rank[loser]], winner[rank[winner] < rank[loser]]
+    overlap = shapely.relate_pattern(shapes[loser], shapes[winner], "T********")
+    loser, winner = loser[overlap], winner[overlap]
+    trimmed, reports = shapes.copy(), []
+    for zone in np.unique(loser):
+        above = winner[loser == zone]
+        trimmed[zone] = shapely.difference(shapes[zone], shapely.union_all(shapes[above]))
+        before = areas[zone]
+        left = polygonal(projection.shapes_to_degrees(trimmed[[zone]]))
+        areas[zone] = 0.0 if left[0].is_empty else area_km2(left)[0]
+        # Borders traced twice always overlap by a hair, which is not worth a report.
+        if shapes[zone].area - trimmed[zone].area > 1e-3 * shapely.area(shapes[above]).min():
+            lost = "all its area" if areas[zone] == 0 else f"{before - areas[zone]:,.2f} km²"
+            others = f" and {len(above) - 1} more" if len(above) > 1 else ""
+            reports.append(f'"{names[zone]}" gives {lost} to "{names[above[0]]}"{others}')
+    if reports:
+        more = f"; and {len(reports) - 5:,} more" if len(reports) > 5 else ""
+        warn(f"{source}: zones overlap, and the smaller wins: {'; '.join(reports[:5])}{more}.")
+    return Zones(names, written, classes, polygonal(trimmed), areas)
+
+
+def _numbered(names: list[str]) -> list[str]:
+    """Tell zones of one name apart as "North (1)" and "North (2)"."""
+    uses, taken = Counter(name.casefold() for name in names), {name.casefold() for name in names}
+    numbers: Counter[str] = Counter()
+    unique = []
+    for name in names:
+        candidate = name
+        while uses[name.casefold()] > 1 and candidate.casefold() in taken:
+            numbers[name.casefold()] += 1
+            candidate = f"{name} ({numbers[name.casefold()]})"
+        taken.add(candidate.casefold())
+        unique.append(candidate)
+    return unique
+
+
+def _one_spelling(classes: Iterable[str]) -> list[str]:
+    """Make "Urban" and "urban" one class, and keep a class apart from the whole area's row."""
+    spellings = {ALL: ALL.capitalize()}
+    return [spellings.setdefault(name.casefold(), name) for name in classes]

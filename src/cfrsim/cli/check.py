@@ -1,0 +1,26 @@
+"""`cfrsim check`."""
+
+import cfrsim
+from cfrsim.cli.console import number, print_table, say
+from cfrsim.cli.options import ScenarioFile
+
+_MOST_ZONES = 40
+
+
+def check(scenario: ScenarioFile) -> None:
+    """Say what was read, without simulating."""
+    study = cfrsim.load_scenario(scenario)
+    found = cfrsim.check(study)
+    say(f"{study.name}. {study.note}\n" if study.note else f"{study.name}\n")
+    for topic, text in found.assumptions:
+        say(f"{topic}: {text}")
+    say(f"Plans: {', '.join(study.plans)} (the first is the baseline)\n")
+    rows = [
+        (zone, kind, number(area, 1), number(people), number(volunteers, 1), number(incidents, 1))
+        for zone, kind, area, people, volunteers, incidents in found.zones.itertuples(index=False)
+    ]
+    header = ("Zone", "Class", "km²", "People", "Volunteers", "Incidents a year")
+    print_table(header, rows[:_MOST_ZONES], labels=2)
+    if len(rows) > _MOST_ZONES:
+        say(f"and {len(rows) - _MOST_ZONES:,} more zones")
+    say(f"\nReady to run. Warnings: {len(found.warnings) or 'none'}.")

@@ -1,0 +1,59 @@
+"""`cfrsim run`."""
+
+from typing import Annotated
+
+import typer
+
+import cfrsim
+from cfrsim.cli import options
+from cfrsim.cli.comparison import print_comparison
+from cfrsim.cli.console import finish, progress_bar, say
+
+Precision = Annotated[
+    float | None,
+    typer.Option(
+        "--precision",
+        help="Go on until every zone's coverage half-width is below this share, such as 0.01.",
+    ),
+]
+PerVolunteer = Annotated[
+    bool,
+    typer.Option("--per-volunteer", help="Also write each roster member's id and alerts per year."),
+]
+
+
+def run(
+    scenario: options.ScenarioFile,
+    out: options.Out = None,
+    seed: options.Seed = None,
+    samples: options.Samples = None,
+    precision: Precision = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    per_volunteer: PerVolunteer = False,
+    open_page: options.Open = False,
+) -> None:
+    """Simulate every plan, print a comparison, and write the results and the map."""
+    from cfrsim.report.files import RUN_FILES
+    from cfrsim.report.folder import check_folder
+    from cfrsim.results import check_has_roster
+    from cfrsim.scenario.loading import input_files
+
+    study, folder = cfrsim.load_scenario(scenario), options.out_folder(out, scenario)
+    check_folder(folder, RUN_FILES, inputs=input_files(study))
+    if per_volunteer:
+        check_has_roster(study)
+    with progress_bar() as progress:
+        results = cfrsim.simulate(
+            study,
+            seed=seed,
+            samples=samples,
+            precision=precision,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+        )
+        page = results.save(folder, per_volunteer=per_volunteer)
+    say(f"{study.name}. {study.note}" if study.note else study.name)
+    print_comparison(results)
+    finish(page, open_page)

@@ -1,0 +1,45 @@
+"""Compilation of the hot loops, and the random numbers that they draw."""
+
+from collections.abc import Callable
+from typing import TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Bools = NDArray[np.bool_]
+F = TypeVar("F", bound=Callable[..., object])
+
+
+def compiled(function: F) -> F:
+    """Compile a function on first use, free of the GIL, and keep the machine code on disk.
+
+    Numba caches beside the source, or in the user's cache folder where that is read-only.
+    """
+    options = {"nogil": True, "error_model": "numpy"}
+    try:
+        return cast(F, numba.njit(cache=True, **options)(function))
+    except RuntimeError:  # nowhere to write
+        return cast(F, numba.njit(**options)(function))
+
+
+@compiled
+def mix(key: np.uint64, counter: int) -> np.uint64:
+    """Return number `counter` of the SplitMix64 stream `key`.
+
+    Any number of a stream can be had without those before it, so a draw can be tied to an
+    incident and a rank, whatever else was drawn.
+    """
+    z = key + np.uint64(counter + 1) * np.uint64(0x9E3779B97F4A7C15)
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@compiled
+def two_uniforms(bits: np.uint64) -> tuple[float, float]:
+    """Split 64 random bits into two independent numbers in [0, 1)."""
+    high, low = np.int64(bits >> np.uint64(32)), np.int64(bits & np.uint64(0xFFFFFFFF))
+    return float(high) / 2.0**32, float(low) / 2.0**32

@@ -1,0 +1,35 @@
+"""The tables of a run, as its files and data frames hold them."""
+
+import geopandas as gpd
+import pandas as pd
+
+from cfrsim.scenario.base import ALL
+from cfrsim.simulation.estimates import OUTCOME_COLUMNS
+from cfrsim.simulation.run import Level, Run
+
+
+def whole_day(run: Run, level: Level, *, change: bool = False) -> pd.DataFrame:
+    """Return a row per plan and place, over all periods together."""
+    table = run.estimates(level, change=change)
+    return table[table["period"] == ALL].drop(columns="period").reset_index(drop=True)
+
+
+def differences(run: Run) -> pd.DataFrame:
+    """Return each plan but the first, minus the first, by class."""
+    table = whole_day(run, "class", change=True)
+    others = table["plan"] != run.plans[0]
+    return table.loc[others, ["plan", "class", *OUTCOME_COLUMNS]].reset_index(drop=True)
+
+
+def by_period(run: Run) -> pd.DataFrame:
+    """Return a row per plan, period and class. It is empty without periods."""
+    table = run.estimates("class")
+    table = table[table["period"] != ALL].reset_index(drop=True)
+    table.insert(2, "share", table["period"].map(run.period_shares).astype(float))
+    return table
+
+
+def with_shapes(table: pd.DataFrame, shapes: gpd.GeoDataFrame, key: str) -> gpd.GeoDataFrame:
+    """Return a table with each row's shape, and the shapes' columns that it lacks."""
+    extra = [key, *(column for column in shapes.columns if column not in table.columns)]
+    return gpd.GeoDataFrame(table.merge(shapes[extra], on=key, how="left"), crs=shapes.crs)

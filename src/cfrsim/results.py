@@ -1,0 +1,157 @@
+"""Simulating a scenario, and the results as users hold them."""
+
+import os
+from functools import cached_property
+from pathlib import Path
+
+import folium
+import geopandas as gpd
+import pandas as pd
+
+from cfrsim.errors import InputError, collect_warnings
+from cfrsim.report.comparison import by_period, differences, whole_day, with_shapes
+from cfrsim.report.csv import write_csv
+from cfrsim.report.files import OPTIONAL_FILES, PAGE, write_run
+from cfrsim.report.folder import output_folder
+from cfrsim.report.results_map import results_map
+from cfrsim.report.tiles import resolve_tiles
+from cfrsim.scenario.loading import input_files
+from cfrsim.scenario.model import Scenario, scenario_error
+from cfrsim.simulation.model import Setup, prepare
+from cfrsim.simulation.run import Run, check_run_options
+from cfrsim.simulation.runner import Progress, Runner, open_runner
+
+
+class Results:
+    """What `simulate` found. Every outcome has a `_ci` column: the 95% half-width.
+
+    Attributes
+    ----------
+    seed, samples, replicates
+        The seed used, the incidents simulated, and the draws of volunteers that they shared.
+    warnings
+        What was repaired, left out or doubted in the input.
+    """
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+        self.seed, self.samples, self.replicates = run.seed, run.samples, run.replicates
+        self.warnings = run.warnings
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """A row per plan and class. Class `all` is the whole area."""
+        return whole_day(self._run, "class")
+
+    @cached_property
+    def differences(self) -> pd.DataFrame:
+        """Each other plan minus the first, paired, by class."""
+        return differences(self._run)
+
+    @cached_property
+    def periods(self) -> pd.DataFrame:
+        """A row per plan, period and class. Empty when the scenario has no periods."""
+        return by_period(self._run)
+
+    @cached_property
+    def zones(self) -> gpd.GeoDataFrame:
+        """A row per plan and zone."""
+        return with_shapes(whole_day(self._run, "zone"), self._run.zone_shapes, "zone")
+
+    @cached_property
+    def cells(self) -> gpd.GeoDataFrame:
+        """A row per plan and map cell. They are simulated on first use."""
+        return with_shapes(whole_day(self._run, "cell"), self._run.cell_shapes, "cell")
+
+    @cached_property
+    def workload(self) -> pd.DataFrame:
+        """Alerts per volunteer per year, by plan, class and zone. Simulated on first use."""
+        return self._run.workload.copy()
+
+    def map(self) -> folium.Map:
+        """Return the map, which shows in a notebook."""
+        return results_map(self._run)
+
+    def save(self, out: str | os.PathLike[str], *, per_volunteer: bool = False) -> Path:
+        """Write the output folder, whole or not at all, and return the page's path.
+
+        Parameters
+        ----------
+        out
+            The folder.
+        per_volunteer
+            Also write `volunteers.csv`, with each roster member's id and alerts per year.
+        """
+        scenario = self._run.scenario
+        if per_volunteer:
+            check_has_roster(scenario)
+        with output_folder(Path(out), inputs=input_files(scenario), stale=OPTIONAL_FILES) as folder:
+            write_run(self._run, folder)
+            if per_volunteer:
+                write_csv(self._run.per_volunteer(), folder / "volunteers.csv")
+        return Path(out) / PAGE
+
+
+def simulate(
+    scenario: Scenario,
+    *,
+    seed: int | None = None,
+    samples: int | None = None,
+    precision: float | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Results:
+    """Simulate every plan of a scenario on the same incidents, volunteers and replies.
+
+    Parameters
+    ----------
+    scenario
+        The study.
+    seed, samples
+        In place of the scenario's.
+    precision
+        Go on after `samples` until every zone's coverage half-width is below this share.
+    workers
+        Threads to use; by default one per core. The results do not depend on it.
+    scheduler
+        The address of a Dask scheduler to run on instead.
+    progress
+        Called with the stage's name, the tasks done and their total.
+
+    Raises
+    ------
+    InputError
+        When an argument, the scenario or one of its files cannot be used.
+    """
+    check_run_options(seed, samples, precision)
+    with open_runner(workers, scheduler, progress) as runner:
+        setup = read_city(scenario, runner)
+        run = Run(setup, runner, seed=seed, samples=samples, precision=precision)
+        if scheduler is not None:
+            run.complete()
+    return Results(run)
+
+
+def read_city(scenario: Scenario, runner: Runner) -> Setup:
+    """Prepare a scenario, and check now what would otherwise fail after a long run."""
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"scenario = {scenario!r}: Give a Scenario, as load_scenario returns.")
+    runner.progress("Reading the city", 0, 1)
+    with collect_warnings() as raised:
+        try:
+            resolve_tiles(scenario.map.tiles, scenario.map.attribution)
+        except InputError as error:
+            raise scenario_error(scenario, str(error)) from None
+    setup = prepare(scenario)
+    setup.warnings.extend(raised)
+    runner.progress("Reading the city", 1, 1)
+    return setup
+
+
+def check_has_roster(scenario: Scenario) -> None:
+    """Refuse a table per volunteer when the volunteers are only sampled."""
+    if scenario.volunteers.file is None:
+        raise scenario_error(
+            scenario, "A table per volunteer needs a roster. Give file under [volunteers]."
+        )

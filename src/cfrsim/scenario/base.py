@@ -1,0 +1,109 @@
+"""What every table of a scenario shares: strict keys, checked values and overriding."""
+
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Self
+
+import pandas as pd
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    model_validator,
+)
+
+from cfrsim.errors import suggest
+
+ALL = "all"  # the whole area, or the whole day, in results
+DAY = "day"  # the period that takes the remaining share
+
+
+def _source(value: object) -> object:
+    if isinstance(value, pd.DataFrame):
+        return value
+    if not isinstance(value, str | Path):
+        raise ValueError("Give the path of a file, in quotes.")
+    path = Path(value).absolute()
+    try:
+        if path.exists():
+            return path
+        beside = [other.name for other in path.parent.glob("*")]
+    except OSError as error:
+        raise ValueError(f"The path cannot be used ({error.strerror}). Correct it.") from None
+    hint = suggest(path.name, beside) if beside else "Paths are relative to the scenario file."
+    raise ValueError(f"There is no such file. {hint}")
+
+
+def _share(value: float) -> float:
+    if value > 1:
+        hint = f" For {value:g}%, write {value / 100:g}." if value <= 100 else ""
+        raise ValueError(f"A share lies between 0 and 1.{hint}")
+    return value
+
+
+def _same(value: object) -> Any:
+    return value
+
+
+# Strict, so that `true` and "1,5" are never taken for numbers.
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Amount = Annotated[Number, Field(ge=0)]
+Positive = Annotated[Number, Field(gt=0)]
+Share = Annotated[Amount, AfterValidator(_share)]
+Seconds = Annotated[Amount, Field(le=86_400)]
+Count = Annotated[int, Field(strict=True, ge=1, le=2_000_000_000)]
+Source = Annotated[Path | pd.DataFrame, PlainValidator(_source), PlainSerializer(_same)]
+
+
+class Settings(BaseModel):
+    """One table of a scenario."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, arbitrary_types_allowed=True, defer_build=True
+    )
+
+    # Ways of saying the same thing. A table holds at most one, and an override replaces it.
+    one_of: ClassVar[tuple[str, ...]] = ()
+
+    @model_validator(mode="after")
+    def _only_one(self) -> Self:
+        chosen = [key for key in self.one_of if key in self.given()]
+        if len(chosen) > 1:
+            raise ValueError(f"{' and '.join(chosen)} contradict each other. Keep one.")
+        return self
+
+    def given(self) -> dict[str, Any]:
+        """Return the keys that were written, with their values."""
+        return {k: v for k, v in self if k in self.model_fields_set and v is not None}
+
+    def displaced_by(self, keys: set[str]) -> set[str]:
+        """Return the keys of this table that an override with `keys` cancels."""
+        return set(self.one_of) if keys & set(self.one_of) else set()
+
+    def overridden(self, other: "Settings") -> Self:
+        """Return this table with the keys of `other` in place of its own."""
+        changes = other.given()
+        if not changes:
+            return self
+        dropped = self.displaced_by(set(changes))
+        kept = {key: value for key, value in self.given().items() if key not in dropped}
+        return type(self).model_construct(**(kept | changes))
+
+
+class TableOptions(Settings):
+    """How to read a CSV or Excel file where it is ambiguous."""
+
+    sheet: str | None = None
+    encoding: str | None = None
+    decimal: Annotated[str, Field(pattern=r"^[.,]$")] | None = None
+
+    def reading(self) -> dict[str, Any]:
+        """Return the options as the readers take them."""
+        return {"sheet": self.sheet, "encoding": self.encoding, "decimal": self.decimal}
+
+
+def label(source: Path | pd.DataFrame) -> str:
+    """Name a source in a message."""
+    return source.name if isinstance(source, Path) else "the table in memory"

@@ -1,0 +1,39 @@
+"""Published behaviour. docs/model.md gives each figure's source."""
+
+from cfrsim.scenario.behaviour import Replies, SpeedLine
+from cfrsim.scenario.delays import Delay, Lognormal, Part
+
+
+def _mixture(*parts: tuple[float, float, float]) -> Delay:
+    return Delay(
+        mixture=[Part(weight=w, lognormal=Lognormal(median=m, sigma=s)) for w, m, s in parts]
+    )
+
+
+# Fitted to the published tables of van den Berg et al.; the observed delays are not public.
+_ACCEPT_DELAY = _mixture((0.689, 40.05, 0.649), (0.311, 225.8, 0.852))
+_REJECT_DELAY = _mixture((0.680, 62.19, 0.708), (0.320, 176.7, 1.150))
+
+
+def _replies(alerts: int, accepts: int, rejects: int, arrivals: int) -> Replies:
+    return Replies(
+        accept=accepts / alerts,
+        reject=rejects / alerts,
+        accept_delay_s=_ACCEPT_DELAY,
+        reject_delay_s=_REJECT_DELAY,
+        accept_arrival=arrivals / accepts,
+        silent_arrival=0,
+    )
+
+
+REPLIES = {
+    # The study counts every accept as an arrival.
+    "goodsam-nz": _replies(alerts=29_307, accepts=5_208, rejects=7_925, arrivals=5_208),
+    # The 10 who cancelled count as accepts who never arrive. The delays are assumed.
+    "unityphilly": _replies(alerts=993, accepts=156 + 10, rejects=228, arrivals=156),
+}
+REPLY_NOTES = {
+    "goodsam-nz": "preset delays are fitted to published tables, not observed",
+    "unityphilly": "its delays are unpublished, so those fitted for goodsam-nz are assumed",
+}
+TRAVEL = {"goodsam-nz": SpeedLine(intercept_kmh=1.83, slope_kmh_per_m=0.0108, up_to_m=1000)}

@@ -1,0 +1,86 @@
+"""Validation errors in words that name the place, the value and the remedy."""
+
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, get_args, get_origin
+
+from pydantic import BaseModel, ValidationError
+
+from cfrsim.errors import InputError, suggest
+
+_REMEDIES = {
+    "missing": "This is required. Add it.",
+    "model_type": "Make this a table of keys.",
+    "dict_type": "Make this a table of keys.",
+    "float_type": "Give a number, without quotes or units.",
+    "int_type": "Give a whole number, without quotes.",
+    "string_type": "Give text, in quotes.",
+    "bool_type": "Give true or false, without quotes.",
+    "string_pattern_mismatch": 'Give "." or ",".',
+    "less_than_equal": "The limit is {le:,.0f}. Lower it.",
+    "greater_than_equal": "The least allowed is {ge:,.0f}. Raise it.",
+    "greater_than": "Give a number above {gt:,.0f}.",
+    "value_error": "{error}",
+}
+
+
+def refuse(path: Path | None, problems: Sequence[str]) -> None:
+    """Raise one error that lists all of `problems`, if there are any."""
+    source, problems = path or "The scenario", list(dict.fromkeys(problems))
+    if len(problems) == 1:
+        raise InputError(f"{source}: {problems[0]}") from None
+    if problems:
+        lines = "".join(f"\n  - {problem}" for problem in problems)
+        raise InputError(f"{source} has {len(problems)} problems:{lines}") from None
+
+
+def dotted(*keys: object) -> str:
+    """Write a place as TOML does."""
+    return ".".join(str(k) if re.fullmatch(r"[\w-]+", str(k)) else f'"{k}"' for k in keys)
+
+
+def explain(error: ValidationError, model: type[BaseModel]) -> list[str]:
+    """Return a sentence for each problem that pydantic found."""
+    problems = []
+    for found in error.errors():
+        kind, place, value = found["type"], found["loc"], found["input"]
+        if kind == "extra_forbidden":
+            remedy = f"There is no such key. {suggest(str(place[-1]), _keys(model, place[:-1]))}"
+        elif kind == "literal_error" and place == ("format",):
+            remedy = "This version of cfrsim reads format 1. Upgrade cfrsim."
+        elif kind == "literal_error":
+            choices = re.findall(r"'(.*?)'", found["ctx"]["expected"])
+            remedy = f"There is no such choice. {suggest(str(value), choices)}"
+        elif kind in _REMEDIES:
+            remedy = _REMEDIES[kind].format(**found.get("ctx", {}))
+        else:
+            remedy = f"{found['msg']}."
+        problems.append(f"{dotted(*place)}{_shown(value)}: {remedy}")
+    return problems
+
+
+def _shown(value: object) -> str:
+    if isinstance(value, str | Path):
+        return f' = "{str(value)[:200]}"'
+    return f" = {str(value).lower()}" if isinstance(value, int | float) else ""
+
+
+def _keys(model: Any, place: Sequence[int | str]) -> list[str]:
+    """Return the keys that the table at `place` takes."""
+    for step in place:
+        inner = model.model_fields[step].annotation if _is_table(model) else get_args(model)[-1]
+        model = next(_containers(inner))
+    return list(model.model_fields)
+
+
+def _is_table(annotation: Any) -> bool:
+    return get_origin(annotation) is None and hasattr(annotation, "model_fields")
+
+
+def _containers(annotation: Any) -> Iterator[Any]:
+    if _is_table(annotation) or get_origin(annotation) in (dict, list):
+        yield annotation
+    else:
+        for inner in get_args(annotation):
+            yield from _containers(inner)

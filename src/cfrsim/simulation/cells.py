@@ -1,0 +1,102 @@
+"""The map's cells: small where incidents are many, large where they are few.
+
+Cells are simulated in a pass of their own with equal samples each, so a rural cell is as well
+known as an urban one. Surfaces are first turned into evenly spread points, which any square can
+hold without cutting.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from cfrsim.city.city import City
+from cfrsim.city.projection import Shapes
+from cfrsim.city.quadtree import Quadtree
+from cfrsim.city.surface import Pieces, Surface
+from cfrsim.compiled import Floats
+from cfrsim.limits import MIN_GROUP
+from cfrsim.simulation.design import Design
+from cfrsim.simulation.streams import Pass
+
+REPLICATES = 100
+_PER_REPLICATE = 4  # incidents in a cell and period
+_SAMPLES_PER_CELL = 60  # of the scenario's samples: fewer give fewer, larger cells
+_POINTS_PER_CELL = 160
+_SMALLEST_M = 250
+_SMALLEST_PRIVATE_M = 1000  # where a smaller cell could point at a volunteer or a patient
+_LATTICE = np.array([0.7548776662466927, 0.5698402909980532])  # steps of the R2 sequence
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Squares, what lies in each, and the design that simulates them."""
+
+    shapes: Shapes
+    size_m: Floats
+    land_km2: Floats
+    population: Floats
+    volunteers: Floats
+    design: Design
+
+
+@dataclass(frozen=True)
+class _Dots:
+    """A surface as points, each standing for a share of its zone's weight and for some land."""
+
+    pieces: Pieces
+    area_m2: Floats
+
+    def scaled(self, amounts: Floats) -> Pieces:
+        return self.pieces._replace(weight=self.pieces.weight * amounts[self.pieces.zone])
+
+
+def make_cells(city: City, people: Surface | None, samples: int, *, private: bool) -> Cells:
+    """Lay cells over the places where incidents happen."""
+    zones = len(city.volunteers.amounts) - 1
+    budget = int(np.clip(samples // _SAMPLES_PER_CELL, 16, np.clip(4 * zones, 4000, 8000)))
+    surfaces = [p.incidents.surface for p in city.periods] + [city.volunteers.surface, people]
+    dots = {s: _dots(s, budget * _POINTS_PER_CELL) for s in dict.fromkeys(surfaces) if s}
+    incidents = [
+        dots[p.incidents.surface].scaled(p.share * p.incidents.amounts) for p in city.periods
+    ]
+    incidents = [pieces.take(pieces.weight > 0) for pieces in incidents]
+    tree = Quadtree(
+        Pieces.joined(*incidents), budget, _SMALLEST_PRIVATE_M if private else _SMALLEST_M
+    )
+
+    def total(pieces: Pieces) -> Floats:
+        return tree.totals(*pieces.frame[:, :2].T, pieces.weight)
+
+    strata = [Surface.grouped(p, tree.locate(*p.frame[:, :2].T), len(tree)) for p in incidents]
+    weights = np.array([surface.totals for surface in strata])
+    design = Design(Pass.CELLS, strata, np.where(weights > 0, _PER_REPLICATE, 0), weights)
+    land = dots[people or city.periods[0].incidents.surface]
+    listed = tree.totals(*city.roster.points[:2], np.ones(len(city.roster)))
+    volunteers = listed + total(dots[city.volunteers.surface].scaled(city.volunteers.amounts))
+    return Cells(
+        shapes=city.projection.shapes_to_degrees(tree.squares()),
+        size_m=tree.size_m,
+        land_km2=np.minimum(total(land.pieces._replace(weight=land.area_m2)), tree.size_m**2) / 1e6,
+        population=total(land.scaled(people.totals)) if people else np.full(len(tree), np.nan),
+        # An empty cell is withheld too, or the withheld ones would show where lone members live.
+        volunteers=np.where((listed < MIN_GROUP) & (len(city.roster) > 0), np.nan, volunteers),
+        design=design,
+    )
+
+
+def _dots(surface: Surface, count: int) -> _Dots:
+    """Spread points over the zones, half by weight and half by area, at least one in each."""
+    inside = surface.pieces.take(slice(0, surface.starts[-2]))
+    area = inside.area_m2()
+    wanted = (inside.weight / inside.weight.sum() + area / max(area.sum(), 1e-9)) * (count / 2)
+    wanted *= np.maximum(2 / np.bincount(inside.zone, wanted).clip(1e-300), 1)[inside.zone]
+    marks = np.cumsum(wanted)
+    piece = np.searchsorted(marks, np.arange(0.5, marks[-1]))
+    frame, triangle, zone, weight = inside.take(piece)
+    u, v = ((np.arange(len(piece))[:, None] * _LATTICE + 0.5) % 1).T
+    u, v = np.where(triangle & (u + v > 1), (1 - u, 1 - v), (u, v))
+    frame[:, :2] += u[:, None] * frame[:, 2:4] + v[:, None] * frame[:, 4:]
+    frame[:, 2:] = 0
+    weight = weight / wanted[piece]
+    shares = weight / np.bincount(zone, weight)[zone]
+    return _Dots(Pieces(frame, triangle, zone, shares), area[piece] / wanted[piece])

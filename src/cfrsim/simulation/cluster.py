@@ -1,0 +1,93 @@
+"""The same tasks on a Dask cluster."""
+
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from importlib.metadata import version
+from typing import Any
+
+from cfrsim.errors import InputError, missing_extra
+from cfrsim.simulation.runner import Pending, Progress, Runner, Submit
+
+try:
+    import distributed
+except ImportError:
+    raise missing_extra("dask", "Running on a cluster") from None
+
+_PATIENCE_S = 10
+
+
+class _Shared(distributed.WorkerPlugin):  # type: ignore[misc]
+    """Holds a value on every worker, also those that join later.
+
+    Scattered data would be lost with the last worker that held it.
+    """
+
+    def __init__(self, value: object) -> None:
+        self.value = value
+
+
+def _run(function: Callable[..., Any], names: list[str], task: tuple[object, ...]) -> Any:
+    plugins = distributed.get_worker().plugins
+    return function(*(plugins[name].value for name in names), *task)
+
+
+class _ClusterRunner(Runner):
+    def __init__(self, client: Any, progress: Progress | None) -> None:
+        super().__init__(min(sum(client.nthreads().values()), 1024), progress)
+        self._client = client
+        # The value is kept beside its name, so that no other object can take its id.
+        self.sent: dict[int, tuple[str, object]] = {}
+
+    @contextmanager
+    def _submitter(self) -> Iterator[Submit]:
+        def submit(
+            function: Callable[..., Any], shared: tuple[object, ...], task: tuple[object, ...]
+        ) -> Pending:
+            names = [self._send(value) for value in shared]
+            pending: Pending = self._client.submit(_run, function, names, task, pure=False)
+            return pending
+
+        yield submit
+
+    def _send(self, value: object) -> str:
+        if id(value) not in self.sent:
+            self.sent[id(value)] = (f"cfrsim-{uuid.uuid4().hex}", value)
+            self._client.register_plugin(_Shared(value), name=self.sent[id(value)][0])
+        return self.sent[id(value)][0]
+
+
+@contextmanager
+def cluster_runner(address: str, progress: Progress | None) -> Iterator[Runner]:
+    """Yield a runner on the cluster whose scheduler is at `address`."""
+    try:
+        client = distributed.Client(address, timeout=_PATIENCE_S, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f'scheduler = "{address}": No Dask scheduler answers there ({error}). Give the '
+            "address that `dask scheduler` prints."
+        ) from None
+    with client:
+        _check_workers(client, address)
+        runner = _ClusterRunner(client, progress)
+        try:
+            yield runner
+        finally:
+            for name, _ in runner.sent.values():
+                with suppress(OSError):  # a lost connection must not hide the error that it caused
+                    client.unregister_worker_plugin(name)
+
+
+def _check_workers(client: Any, address: str) -> None:
+    try:
+        client.wait_for_workers(1, timeout=_PATIENCE_S)
+    except TimeoutError:
+        raise InputError(
+            f'scheduler = "{address}": It has no workers. Start some with `dask worker {address}`.'
+        ) from None
+    ours = version("cfrsim")
+    for worker, theirs in client.run(version, "cfrsim", on_error="return").items():
+        if theirs != ours:
+            raise InputError(
+                f"The worker at {worker} does not have cfrsim {ours}. Install it there."
+            )

@@ -1,0 +1,225 @@
+"""A simulated scenario, and its estimates by class, zone and cell."""
+
+from functools import cached_property
+from typing import Literal
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from cfrsim.city.projection import DEGREES
+from cfrsim.compiled import Floats
+from cfrsim.errors import InputError, collect_warnings, warn
+from cfrsim.inputs.geometry import polygonal
+from cfrsim.limits import MAX_SAMPLES
+from cfrsim.scenario.base import ALL
+from cfrsim.scenario.model import period_shares
+from cfrsim.simulation import cells
+from cfrsim.simulation.assumptions import assumptions
+from cfrsim.simulation.design import MIN_REPLICATES, Design, zone_design
+from cfrsim.simulation.estimates import long_table
+from cfrsim.simulation.examples import Example, draw_examples
+from cfrsim.simulation.model import Setup
+from cfrsim.simulation.runner import Runner, check_whole
+from cfrsim.simulation.sweep import MINUTES, refine, sweep
+from cfrsim.simulation.tally import Tally
+from cfrsim.simulation.workload import Workload, estimate_workload
+from cfrsim.simulation.zone_facts import zone_facts
+
+Level = Literal["class", "zone", "cell"]
+
+
+def check_run_options(
+    seed: int | None, samples: int | None, precision: float | None = None
+) -> None:
+    """Refuse bad arguments before any file is read."""
+    check_whole("seed", seed, 0, 2**63 - 1)
+    check_whole("samples", samples, 1, MAX_SAMPLES)
+    if precision is not None and not 0 < precision < 0.2:
+        raise InputError(
+            f"precision = {precision:g}: Give the half-width as a share above 0 and below 0.2, "
+            "such as 0.01 for one percentage point."
+        )
+
+
+class Run:
+    """The zones are simulated at once; the cells and the workload when they are first needed."""
+
+    def __init__(
+        self,
+        setup: Setup,
+        runner: Runner,
+        *,
+        seed: int | None = None,
+        samples: int | None = None,
+        precision: float | None = None,
+    ) -> None:
+        self.setup, self.scenario, self._runner = setup, setup.scenario, runner
+        self.seed = self.scenario.seed if seed is None else int(seed)
+        self.plans = list(setup.plans)
+        self.period_shares = period_shares(self.scenario) if self.scenario.when else {}
+        self.precision = precision
+        self.samples_asked = int(samples or self.scenario.samples)
+        model, self._zones = setup.model, setup.geography.zones
+        self._design, replicates = zone_design(model.city, self._zones.classes, self.samples_asked)
+        with collect_warnings() as raised:
+            if replicates * self._design.size > 1.25 * self.samples_asked:
+                warn(
+                    f"samples = {self.samples_asked:,} is too few for {MIN_REPLICATES} replicates "
+                    f"of every zone, so {replicates * self._design.size:,} are simulated."
+                )
+        self.warnings = setup.warnings + raised
+        self._found = sweep(model, self._design, self.seed, range(replicates), runner, "Simulating")
+        if precision is not None:
+            self._found = refine(self._found, model, self._design, self.seed, precision, runner)
+        self.replicates = self._found.tally.replicates
+        self.samples = self.replicates * self._design.size
+
+    def complete(self) -> None:
+        """Simulate the cells and the workload now, and let go of the runner."""
+        _ = self._cell_tally, self._workload
+        self._runner = Runner()
+
+    def estimates(self, level: Level, *, change: bool = False) -> pd.DataFrame:
+        """Return a row per plan, period and place: values, or changes from the first plan."""
+        if level == "cell":
+            design, tally, rows = self._cells.design, self._cell_tally, slice(None)
+            places = pd.DataFrame({"cell": np.arange(len(self._cells.shapes))})
+        elif level == "zone":
+            design, tally, rows = self._design, self._found.tally, slice(0, len(self._zones))
+            places = pd.DataFrame(self.zone_shapes[["zone", "class", "area_km2"]])
+        else:
+            design, tally, rows = self._design, self._found.tally, slice(len(self._zones), None)
+            places = pd.DataFrame({"class": self._classes})
+        periods = [ALL, *self.period_shares]
+
+        def by_period(values: Floats) -> Floats:
+            shaped = values.reshape(-1, design.offsets[-1], *values.shape[1:])[:, rows]
+            # A lone period is the whole day, and was tallied once.
+            return np.broadcast_to(shaped, (len(periods), *shaped.shape[1:]))
+
+        people = self._population[: len(periods)]
+        if level == "cell":
+            people = np.tile(self._cells.population, (len(periods), 1))
+        amounts = {
+            "population": people,
+            "incidents_per_year": self._per_year(design)[: len(periods)],
+        }
+        if level == "class":
+            amounts = {name: self._by_class(values.T).T for name, values in amounts.items()}
+        mean, half_width = map(by_period, tally.estimate(change=change))
+        in_range = by_period(tally.mean)[..., 0]
+        table = long_table(self.plans, periods, places, amounts, in_range, (mean, half_width))
+        if level == "zone":
+            table.insert(4, "policy", self._policy_words)
+        return table
+
+    @cached_property
+    def zone_shapes(self) -> gpd.GeoDataFrame:
+        """A row per zone."""
+        shapes = self.setup.model.city.projection.shapes_to_degrees(self._zones.shapes)
+        return gpd.GeoDataFrame(zone_facts(self.setup), geometry=polygonal(shapes), crs=DEGREES)
+
+    @cached_property
+    def cell_shapes(self) -> gpd.GeoDataFrame:
+        """A row per cell."""
+        found = self._cells
+        columns = {
+            "cell": np.arange(len(found.shapes)),
+            **{k: getattr(found, k) for k in ("size_m", "land_km2", "population", "volunteers")},
+            "incidents_per_year": self._per_year(found.design)[0],
+            "samples": found.design.counts.sum(axis=0) * cells.REPLICATES,
+        }
+        return gpd.GeoDataFrame(columns, geometry=found.shapes, crs=DEGREES)
+
+    @cached_property
+    def reached(self) -> pd.DataFrame:
+        """The share of incidents that a volunteer has reached by each minute after activation."""
+        counts = self._found.first_arrivals
+        running = np.concatenate([counts.sum(axis=0, keepdims=True), counts]).cumsum(axis=2)
+        share = running[..., :-1] / np.where(running[..., -1:] > 0, running[..., -1:], np.nan)
+        index = pd.MultiIndex.from_product(
+            [self.plans, self._classes, range(1, MINUTES + 1)], names=["plan", "class", "minute"]
+        )
+        return pd.DataFrame({"share": share.swapaxes(0, 1).ravel()}, index).reset_index()
+
+    @property
+    def workload(self) -> pd.DataFrame:
+        """Alerts per volunteer per year, by plan, for the whole area, each class and each zone."""
+        return self._workload.table
+
+    def per_volunteer(self) -> pd.DataFrame:
+        """Return each roster member's alerts per year, by plan. This identifies people."""
+        ids = self.setup.roster_ids
+        columns = {
+            "plan": np.repeat(self.plans, len(ids)),
+            "volunteer_id": ids * len(self.plans),
+            "alerts_per_year": self._workload.members.T.ravel(),
+        }
+        return pd.DataFrame(columns)
+
+    @cached_property
+    def examples(self) -> list[Example]:
+        """A synthetic incident for each class."""
+        return draw_examples(self.setup, self._design, self.seed)
+
+    @cached_property
+    def assumptions(self) -> list[tuple[str, str]]:
+        """What the results rest on, as labels and sentences."""
+        return assumptions(self.setup)
+
+    @cached_property
+    def _cells(self) -> cells.Cells:
+        private = any(
+            t.file is not None for t in (self.scenario.volunteers, self.scenario.incidents)
+        )
+        people = self.setup.geography.people()
+        return cells.make_cells(self.setup.model.city, people, self.samples_asked, private=private)
+
+    @cached_property
+    def _cell_tally(self) -> Tally:
+        model, design, replicates = self.setup.model, self._cells.design, range(cells.REPLICATES)
+        return sweep(model, design, self.seed, replicates, self._runner, "Mapping cells").tally
+
+    @cached_property
+    def _workload(self) -> Workload:
+        return estimate_workload(
+            self.setup, self._design, self.seed, self.samples_asked, self._runner
+        )
+
+    @property
+    def _classes(self) -> list[str]:
+        return [ALL, *dict.fromkeys(self._zones.classes)]
+
+    def _by_class(self, by_zone: Floats) -> Floats:
+        sums = np.zeros((len(self._classes), *by_zone.shape[1:]))
+        np.add.at(sums[1:], self._design.levels[-1], by_zone)
+        sums[0] = by_zone.sum(axis=0)
+        return sums
+
+    @cached_property
+    def _population(self) -> Floats:
+        """People by zone: the residents, then those present in each period."""
+        people, periods = self.setup.geography.people(), self.setup.model.city.periods
+        if people is None:
+            return np.full((1 + len(periods), len(self._zones)), np.nan)
+        return np.array([people.totals[:-1], *(period.population for period in periods)])
+
+    def _per_year(self, design: Design) -> Floats:
+        """Incidents by stratum: in the whole day, then in each period."""
+        weights = np.vstack([design.weights.sum(axis=0), design.weights])
+        return weights if self.setup.model.city.rate_known else np.full_like(weights, np.nan)
+
+    @cached_property
+    def _policy_words(self) -> list[str]:
+        words = []
+        for plan in self.setup.plans.values():
+            said = {id(policy): policy for period in plan for policy in period}
+            text = {key: policy.describe() for key, policy in said.items()}
+            by_period = [[text[id(policy)] for policy in period] for period in plan]
+            for each in zip(*by_period, strict=True):
+                named = zip(self.period_shares, each, strict=False)
+                differs = len(set(each)) > 1
+                words.append("; ".join(f"{p}: {w}" for p, w in named) if differs else each[0])
+            words += [w for period in by_period[: len(self.period_shares)] for w in period]
+        return words

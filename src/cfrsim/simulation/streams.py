@@ -1,0 +1,34 @@
+"""Random streams, each named by the seed, the study's pass, the replicate and a purpose."""
+
+from enum import IntEnum
+
+import numpy as np
+from numpy.typing import NDArray
+
+
+class Pass(IntEnum):
+    """Separate simulations within one study. Their numbers are part of every result."""
+
+    ZONES = 0
+    CELLS = 1
+    WORKLOAD = 2
+    EXAMPLES = 3
+    CIRCLE = 4
+
+
+class Purpose(IntEnum):
+    VOLUNTEERS = 0
+    RESPONSIVENESS = 1
+    MOVES = 2
+    INCIDENTS = 3
+    TIES = 4
+
+
+def stream(seed: int, *name: int) -> np.random.Generator:
+    """Return a generator that is independent of every other name's."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=tuple(map(int, name))))
+
+
+def incident_keys(rng: np.random.Generator, count: int) -> NDArray[np.uint64]:
+    """Return a key for each incident, from which its replies and timeline are drawn."""
+    return rng.integers(2**64, size=count, dtype=np.uint64)

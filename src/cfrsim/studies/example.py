@@ -1,0 +1,53 @@
+"""Copies of the bundled scenarios, to edit and run."""
+
+import os
+import re
+import shutil
+from pathlib import Path
+
+from cfrsim.errors import InputError, suggest
+
+_PACKAGE = Path(__file__).parents[1]
+# A wheel carries the files inside the package; a checkout has them at its top.
+BUNDLED = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parents[1]
+
+
+def example(name: str, folder: str | os.PathLike[str]) -> Path:
+    """Copy a bundled scenario with its geodata, and return the path of the copy.
+
+    Parameters
+    ----------
+    name
+        `auckland`, `syracuse`, `zones_only`, `day_night` or `predictive`.
+    folder
+        Receives `scenarios/NAME.toml` and `geodata/`.
+
+    Raises
+    ------
+    InputError
+        When the name is unknown, or a different file is in the way. Nothing is overwritten.
+    """
+    scenarios = {path.stem: path for path in sorted((BUNDLED / "scenarios").glob("*.toml"))}
+    if name not in scenarios:
+        raise InputError(f'There is no example "{name}". {suggest(name, scenarios)}')
+    named = re.findall(r"\.\./geodata/(\w+)/", scenarios[name].read_text(encoding="utf-8"))
+    data = [path for part in set(named) for path in (BUNDLED / "geodata" / part).iterdir()]
+    files = [scenarios[name], BUNDLED / "geodata" / "README.md"]
+    files += [path for path in data if path.is_file() and path.suffix != ".py"]
+    copies = {source: Path(folder) / source.relative_to(BUNDLED) for source in files}
+    for source, target in copies.items():
+        blocked = next((p for p in target.parents if p.exists() and not p.is_dir()), None)
+        if blocked or (target.exists() and not _same(source, target)):
+            raise InputError(
+                f"{blocked or target} is in the way, and differs from the example's. "
+                "Choose another folder, or move it."
+            )
+    for source, target in copies.items():
+        if not target.exists():
+            target.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(source, target)
+    return copies[scenarios[name]]
+
+
+def _same(source: Path, target: Path) -> bool:
+    return target.is_file() and source.read_bytes() == target.read_bytes()
