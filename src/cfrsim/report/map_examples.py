@@ -69,4 +69,4 @@ def _seconds(time_s: float) -> int | None:
 
 def _clock(time_s: float) -> str:
     minutes, seconds = divmod(abs(round(time_s)), 60)
-    return f"{'−' * (time_s < 0)}{minutes}:{seconds:02}"
+    return f"{'−' if time_s < 0 else ''}{minutes}:{seconds:02}"

@@ -59,7 +59,7 @@ def outcome_layers(
         yield entry(column, measure, _view(measure, values, scheme, yearly=amount))
         if column == "coverage" and figures.knows("incidents_per_year"):
             unit = f"incidents a year that no volunteer reaches within {time_limit(coverage_s)}"
-            missed = Measure("unreached", "Incidents not covered", "Not covered", unit, 1)
+            missed = Measure("unreached", "Incidents not covered", unit, 1)
             yield entry("unreached", missed, yearly(missed, column, complement=True))
 
 
@@ -67,7 +67,6 @@ def _view(measure: Measure, values: NDArray[np.float64], scheme: str, *, yearly:
     values = values * measure.factor
     view: Data = {
         "column": measure.column,
-        "short": measure.short,
         "unit": measure.unit,
         "digits": measure.digits,
         "factor": measure.factor,

@@ -32,7 +32,7 @@ def sequential(values: ArrayLike, scheme: str, *, skewed: bool = False) -> Scale
     breaks = _multiplying(known[known > 0]) if skewed else []
     if len(breaks) < 3:
         low, high = np.quantile(known, [0.005, 0.995]) if known.size else (0.0, 1.0)
-        low = 0.0 if 0 < low and (low < high / 3 or high - low < high / 1000) else low
+        low = 0.0 if low > 0 and (low < high / 3 or high - low < high / 1000) else low
         step = round_step((high - low) / (_MOST_STEPS - 1) or 1.0)
         first = math.floor(low / step) + 1
         breaks = [i * step for i in range(first, max(math.ceil(high / step), first + 2))]

@@ -13,7 +13,6 @@ class Measure:
 
     column: str
     label: str
-    short: str
     unit: str
     digits: int
     benefit: bool = False
@@ -45,16 +44,19 @@ def time_limit(coverage_s: float) -> str:
 def measures(figures: Figures, coverage_s: float) -> dict[str, Measure]:
     """Return the outcomes that are known, by column."""
     survivors = digits_for(figures.value("survivors_per_year"), 1)
-    reached = f"of incidents reached by a volunteer within {time_limit(coverage_s)}"
-    rows = [
-        ("coverage", "Coverage", "Coverage", f"% {reached}", 1, True, True),
-        ("survivors_per_year", "Survivors a year", "Survivors a year", "survivors a year", survivors, True),
-        ("survival", "Survival", "Survival", "% of patients survive", 2, True, True),
-        ("alerts", "Alerts per incident", "Alerts", "alerts per incident", 2),
-        ("redundant_arrivals", "Redundant arrivals", "Redundant arrivals", "arrivals beyond the first, per incident", 2),
-        ("two_plus_arrivals", "Two or more arrivals", "Two or more", "% of incidents where two or more arrive", 1, False, True),
-    ]  # fmt: skip
-    return {row[0]: Measure(*row) for row in rows if figures.knows(row[0])}
+    covered = f"% of incidents reached by a volunteer within {time_limit(coverage_s)}"
+    extra, crowded = "arrivals beyond the first, per incident", "% of incidents"
+    every = (
+        Measure("coverage", "Coverage", covered, 1, benefit=True, share=True),
+        Measure(
+            "survivors_per_year", "Survivors a year", "survivors a year", survivors, benefit=True
+        ),
+        Measure("survival", "Survival", "% of patients survive", 2, benefit=True, share=True),
+        Measure("alerts", "Alerts per incident", "alerts per incident", 2),
+        Measure("redundant_arrivals", "Redundant arrivals", extra, 2),
+        Measure("two_plus_arrivals", "Two or more arrivals", crowded, 1, share=True),
+    )
+    return {measure.column: measure for measure in every if figures.knows(measure.column)}
 
 
 def headline(known: dict[str, Measure]) -> list[Measure]:

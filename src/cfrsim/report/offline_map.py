@@ -18,7 +18,10 @@ from cfrsim.report.map_data import Data
 from cfrsim.report.map_geometry import Grid
 from cfrsim.report.pages import asset, render_part
 
-_SCRIPTS = "dom format data shapes paint surface legend controls hover zone_panel example zone_table viewer"
+_SCRIPTS = (
+    "dom format data shapes paint surface legend controls hover zone_panel example zone_table "
+    "viewer"
+)
 
 
 class _Verbatim(Element):  # type: ignore[misc]

@@ -41,13 +41,12 @@ function overviewPanel(viewer) {
 function zonePanel(viewer) {
   const { data, state, layers, set } = viewer;
   const { zone } = state;
-  const facts = data.facts.map((key) => {
-    const { label, views } = layers.get(key);
-    return el("div", {},
-      el("dt", {}, views.zones.short ?? label),
-      el("dd", {}, zoneFigure(viewer, key, zone, { change: false })));
-  });
-  const heads = data.compared.map((key) => layers.get(key).views.zones.short);
+  const facts = data.facts.map((key) =>
+    el("div", {},
+      el("dt", {}, layers.get(key).label),
+      el("dd", {}, zoneFigure(viewer, key, zone, { change: false }))),
+  );
+  const heads = data.compared.map((key) => layers.get(key).label);
   const plans = data.plans.map((name, plan) => {
     const cells = (change) =>
       el("tr", { class: change ? "changes" : "values" },

@@ -1,0 +1,39 @@
+import numpy as np
+import pyproj
+import pytest
+import shapely
+
+from cfrsim.report.map_geometry import Grid, encode, label_points, simplify
+
+
+def test_encoded_shapes_decode_to_web_mercator():
+    ring = shapely.box(10, 50, 10.2, 50.2) - shapely.box(10.05, 50.05, 10.15, 50.15)
+    shapes = np.array([ring | shapely.box(11, 50, 11.1, 50.1), shapely.box(9, 49, 9.5, 49.5)])
+    grid = Grid.around(shapes)
+    first, second = encode(grid.place(shapes))
+    assert (len(first), len(second)) == (3, 1)
+    corners = np.cumsum(np.reshape(second[0], (-1, 2)), axis=0) * (grid.unit, -grid.unit)
+    decoded = shapely.Polygon(corners + np.array([grid.west, grid.north]))
+    expected = pyproj.Transformer.from_crs(4326, 3857, always_xy=True).transform_bounds(
+        9, 49, 9.5, 49.5
+    )
+    assert decoded.bounds == pytest.approx(expected, abs=grid.unit)
+    windings = [shapely.LinearRing(np.cumsum(np.reshape(r, (-1, 2)), axis=0)).is_ccw for r in first]
+    assert sorted(windings) == [False, True, True]
+
+
+def test_thinning_meets_the_budget_and_keeps_a_border_shared():
+    y = np.linspace(0, 100_000, 30_000)
+    border = np.column_stack([50_000 + 3000 * np.sin(y / 500), y])
+    zones = np.array([shapely.Polygon([*border, (x, 100_000), (x, 0)]) for x in (0, 100_000)])
+    thin = simplify(zones)
+    assert shapely.get_num_coordinates(thin).sum() < 41_000
+    assert shapely.coverage_is_valid(thin)
+    assert shapely.union_all(thin).equals(shapely.box(0, 0, 100_000, 100_000))
+    assert shapely.area(thin) == pytest.approx(shapely.area(zones), rel=1e-3)
+
+
+def test_a_label_avoids_the_hole_and_the_islet():
+    ring = shapely.box(0, 0, 1000, 1000) - shapely.box(200, 200, 800, 800)
+    [point] = label_points(np.array([ring | shapely.box(5000, 0, 5100, 100)]))
+    assert ring.contains(shapely.Point(point))

@@ -1,0 +1,32 @@
+import math
+
+from hypothesis import given
+from hypothesis import strategies as st
+
+from cfrsim.report.map_scales import categories, diverging, sequential
+
+values = st.lists(st.floats(0, 1e7).map(lambda v: round(v, 6)) | st.just(math.nan), max_size=30)
+
+
+@given(values, st.booleans())
+def test_any_values_get_rising_breaks_and_distinct_colours(values, skewed):
+    for scale in (sequential(values, "YlGnBu", skewed=skewed), diverging(values)):
+        assert scale["breaks"] == sorted(set(scale["breaks"]))
+        assert len(set(scale["colours"])) == len(scale["breaks"]) + 1 <= 9
+        assert len(set(scale["labels"])) == len(scale["breaks"])
+
+
+def test_breaks_are_round():
+    assert sequential(range(68), "YlGnBu")["labels"] == ["10", "20", "30", "40", "50", "60"]
+    skewed = sequential([1.5**n for n in range(26)], "BuPu", skewed=True)
+    assert skewed["labels"] == ["10", "30", "100", "300", "1,000", "3,000", "10k"]
+
+
+def test_change_is_symmetric_and_better_keeps_its_colour():
+    benefit, burden = diverging([1, 9]), diverging([1, 9], more_is_better=False)
+    assert benefit["breaks"] == [-limit for limit in reversed(benefit["breaks"])]
+    assert benefit["colours"][-1] == burden["colours"][0]
+
+
+def test_categories_beyond_the_palette_are_grouped():
+    assert categories([f"c{i}" for i in range(20)])["labels"][-2:] == ["c5", "14 others"]

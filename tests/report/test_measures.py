@@ -1,0 +1,28 @@
+import math
+
+import pytest
+
+from cfrsim.report.measures import Measure, Reading, reading, time_limit
+
+COVERAGE = Measure("coverage", "Coverage", "%", 1, benefit=True, share=True)
+
+
+@pytest.mark.parametrize(
+    ("value", "ci", "change", "expected"),
+    [
+        (0.3071, 0.0042, False, Reading("30.7%", "± 0.4")),
+        (0.3071, 0.00001, False, Reading("30.7%", "± 0.1")),
+        (math.nan, math.nan, False, Reading("–")),
+        (-0.02, 0.003, True, Reading("−2.0", "± 0.3", -1)),
+        (0.002, 0.003, True, Reading("+0.2", "± 0.3", noise=True)),
+        (0.0003, 0.0001, True, Reading("+0.03", "± 0.01", 1)),
+        (0.02, math.nan, True, Reading("+2.0", noise=True)),
+        (0, 0, True, Reading("no change")),
+    ],
+)
+def test_reading(value, ci, change, expected):
+    assert reading(COVERAGE, value, ci, change=change) == expected
+
+
+def test_time_limit():
+    assert [time_limit(s) for s in (300, 270, 100)] == ["5 minutes", "4.5 minutes", "100 seconds"]
