@@ -154,7 +154,7 @@ def made_up_run(
         zone_shapes=blank(zone_shapes),
         cell_shapes=blank(cell_shapes),
         reached=reached,
-        workload=blank(workload),
+        workload=blank(workload.assign(alerts_per_year_mean_ci=0.2)),
         examples=[_example(classes[0], zones[0], west + half, plans)],
     )
 

@@ -59,7 +59,8 @@ def test_labels_do_not_collide_and_stay_legible(open_page, width):  # noqa: F811
     page = open_page(f"<!DOCTYPE html><style>{styles}</style>{figure}", width=width)
     boxes = page.eval_on_selector_all(
         ".point-label",
-        "all => all.map(e => e.getBBox()).map(b => [b.x, b.y + 1, b.x + b.width, b.y + b.height - 1])",
+        "all => all.map(e => e.getBBox())"
+        ".map(b => [b.x, b.y + 1, b.x + b.width, b.y + b.height - 1])",
     )
     assert len(boxes) >= 24
     for a, b in combinations(boxes, 2):

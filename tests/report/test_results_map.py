@@ -64,10 +64,11 @@ def test_every_control_works_with_every_other(open_page):
         """(cases) => cases.map((choices) => {
           for (const [name, value] of Object.entries(choices)) {
             const control = document.querySelector("form").elements[name];
-            if (control instanceof RadioNodeList) [...control].find((e) => e.value === value).click();
+            if (!control.tagName) [...control].find((e) => e.value === value).click();
             else Object.assign(control, { value }).dispatchEvent(new Event("change"));
           }
-          return [".viewer-legend", ".viewer-panel", "#zones"].map((s) => document.querySelector(s).textContent);
+          const parts = [".viewer-legend", ".viewer-panel", "#zones"];
+          return parts.map((s) => document.querySelector(s).textContent);
         })""",
         [
             {
@@ -104,7 +105,7 @@ def test_zero_unpopulated_and_missing_all_look_different(open_page):
     zero, thin, empty = colour(page, 1), colour(page, 1, 0.75), colour(page, 1, 0.75, 0.75)
     assert (zero, empty) == (ramp(page)[0][0], UNPOPULATED)
     assert thin not in (zero, empty)
-    assert "too few simulated" in hover(page, 1, 0.75)
+    assert "Too few incidents" in hover(page, 1, 0.75)
     assert "Unpopulated" in hover(page, 1, 0.75, 0.75)
     page.check("[value=zones]")
     assert hover(page, 3) == "Swamp No incidents"

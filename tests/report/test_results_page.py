@@ -100,7 +100,7 @@ def test_periods_and_workload_have_tables():
     night = text(tree, "//*[@id='periods']//tbody[2]/tr")
     assert night[0] == "night (30% of incidents)"
     assert "9.2% ± 0.4" in night[1]
-    assert text(tree, "//*[@id='workload']//tbody/tr[2]/td")[:2] == ["10.0", "25.0"]
+    assert text(tree, "//*[@id='workload']//tbody/tr[2]/td")[:2] == ["10.0 ± 0.2", "25.0"]
     unknown = ["alerts_per_year_mean", "alerts_per_year_p95"]
     assert not page(unknown=unknown).xpath("//*[@id='workload' or @id='periods']")
 

@@ -2,7 +2,6 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from cfrsim.report.pages import asset
 from cfrsim.report.zone_map import zone_map
 from tests.browser import browser, open_page  # noqa: F401
 
@@ -21,9 +20,7 @@ def test_two_maps_on_a_page_show_their_own_columns(open_page):  # noqa: F811
     )
     first = zone_map(zones, {"added": "Volunteers added", "gain": "Gain"})
     second = zone_map(zones, {"class": "Class"})
-    page = open_page(
-        f"<!DOCTYPE html><meta charset=utf-8><style>{asset('styles/page.css')}</style><main>{first}{second}</main>"
-    )
+    page = open_page(f"<!DOCTYPE html><meta charset=utf-8><main>{first}{second}</main>")
     one, two = page.locator(".viewer").all()
     one.locator(".viewer-map").click()
     assert (

@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from cfrsim.report.map_data import Data
-from cfrsim.simulation.run import Example, Run, Story
+from cfrsim.simulation.examples import Example, Story
+from cfrsim.simulation.run import Run
 
 # Volunteers who were not alerted are drawn up to this many, the nearest first.
 _MOST_IDLE = 400

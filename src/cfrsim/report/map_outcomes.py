@@ -32,7 +32,7 @@ def outcome_layers(
     if cells is not None:
         incidents = incidents / cells["land_km2"].where(cells["land_km2"] > 0).to_numpy(float)
         enough[cells["samples"] < LEAST_SAMPLES] = np.nan
-        per, missing = f", {PER_KM2}", "No incidents, or too few simulated"
+        per, missing = f", {PER_KM2}", "Too few incidents simulated"
     columns["incidents"] = pack(incidents)
 
     def entry(key: str, measure: Measure, view: Data) -> Entry:

@@ -68,7 +68,7 @@ def categories(names: Sequence[str]) -> Scale:
 
 def _known(values: ArrayLike) -> NDArray[np.float64]:
     flat = np.asarray(values, dtype=float).ravel()
-    return flat[np.isfinite(flat)]
+    return np.extract(np.isfinite(flat), flat)
 
 
 def _multiplying(positive: NDArray[np.float64]) -> list[float]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from cfrsim.report.figures import Figures
-from cfrsim.report.measures import Measure, Reading, Readings
+from cfrsim.report.measures import Measure, Reading, Readings, reading
 from cfrsim.report.numbers import digits_for, number
 from cfrsim.report.results_map import first_alerting_plan, zone_weights
 from cfrsim.simulation.run import Run
@@ -42,16 +42,20 @@ def main_classes(run: Run, classes: Figures, most: int) -> dict[int, str]:
 
 def workload_table(run: Run, class_names: Sequence[str]) -> dict[str, Any] | None:
     """Return each plan's alerts a year for one volunteer, by class; None if unknown."""
-    columns = ["alerts_per_year_mean", "alerts_per_year_p95"]
+    columns = [f"alerts_per_year_{kind}" for kind in ("mean", "mean_ci", "p95")]
     rows = run.workload[run.workload["zone"] == "all"].drop_duplicates(["plan", "class"])
     wanted = pd.MultiIndex.from_product([run.plans, ["all", *class_names]])
     values = rows.set_index(["plan", "class"]).reindex(wanted)[columns].to_numpy(float)
     if np.isnan(values).all():
         return None
+    measure = Measure("", "", "", digits_for(values[:, 0], 1))
+    cells = [
+        [(reading(measure, mean, ci), number(p95, measure.digits)) for mean, ci, p95 in row]
+        for row in values.reshape(len(run.plans), -1, len(columns))
+    ]
     return {
         "places": ["Whole area", *class_names],
-        "digits": digits_for(values, 1),
-        "rows": list(zip(run.plans, values.reshape(len(run.plans), -1), strict=True)),
+        "rows": list(zip(run.plans, cells, strict=True)),
     }
 
 

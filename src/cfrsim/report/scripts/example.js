@@ -74,7 +74,8 @@ function examplePanel(viewer) {
       el("table", {}, headRow(["No.", "Distance", "Alerted", "Reply", "Arrives"]), el("tbody", {}, rows)),
     el("p", { class: "hint" },
       alerts.length > MOST_LISTED && `The nearest ${MOST_LISTED} of ${number(alerts.length)} alerts. `,
-      "Minutes and seconds from activation. Everyone shown is synthetic. ",
+      "Minutes and seconds from activation. Everyone shown is synthetic, and the incident was ",
+      "picked to show a volunteer arriving, which may not be usual. ",
       data.plans.length > 1 && "Choose another plan to replay the same incident."),
   ];
 }

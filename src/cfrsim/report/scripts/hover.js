@@ -26,7 +26,8 @@ function addHover(viewer) {
         : [el("div", { class: "reading" }, figure(view, reading)), el("div", {}, unit)],
       level === data.levels.cells &&
         el("div", { class: "ci" }, `Cell of ${distance(fact("size_m"))}`,
-          simulated && `, ${number(fact("samples"))} simulated incidents`),
+          simulated && `, ${number(fact("samples"))} simulated incidents`,
+          simulated && state.period > 0 && " over all periods"),
     ];
   }
 

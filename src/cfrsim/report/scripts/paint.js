@@ -21,7 +21,7 @@ function pathOf(shapes, frame) {
 }
 
 // `colours` has one entry for each of `shapes`; `opacity` lets a base map or an example show.
-function paint(context, frame, { zones, shapes, colours, opacity }) {
+function paint(context, frame, { zones, shapes, colours, opacity, pins }) {
   const land = pathOf(zones.shapes, frame);
   context.lineJoin = "round";
   context.fillStyle = LAND;
@@ -48,7 +48,7 @@ function paint(context, frame, { zones, shapes, colours, opacity }) {
   }
   context.globalCompositeOperation = "source-over";
   paintBorders(context, frame, zones);
-  paintNames(context, frame, zones);
+  paintNames(context, frame, zones, pins);
 }
 
 function paintBorders(context, frame, zones) {
@@ -66,8 +66,8 @@ function paintBorders(context, frame, zones) {
   context.setLineDash([]);
 }
 
-// Name the main zones in view, as far as there is room.
-function paintNames(context, frame, zones) {
+// Name the main zones in view, as far as there is room, and clear of the `pins`.
+function paintNames(context, frame, zones, pins) {
   context.font = `600 11.5px ${getComputedStyle(context.canvas).fontFamily}`;
   context.textAlign = "center";
   context.textBaseline = "middle";
@@ -76,16 +76,19 @@ function paintNames(context, frame, zones) {
   context.lineWidth = 3;
   const [left, top, right, bottom] = frame.seen;
   const most = Math.max(6, ((right - left) * (bottom - top)) / 28000);
+  const pixel = ([x, y]) => [(x - frame.left) * frame.scale, (y - frame.top) * frame.scale];
   const taken = [];
   for (const zone of zones.order) {
     if (taken.length >= most) break;
-    const x = (zones.labelAt[zone][0] - frame.left) * frame.scale;
-    const y = (zones.labelAt[zone][1] - frame.top) * frame.scale;
+    let [x, y] = pixel(zones.labelAt[zone]);
     if (x < left || x > right || y < top + 8 || y > bottom - 8) continue;
     const half = context.measureText(zones.names[zone]).width / 2 + 4;
     // Among many zones, a name much wider than its zone would seem to belong to others.
     if (zones.order.length > 60 && zones.shapes[zone].size * frame.scale < 0.7 * half) continue;
     if (x - half < left || x + half > right) continue;
+    for (const [pinX, pinY] of pins.map(pixel)) {
+      if (Math.abs(pinX - x) < half + 6 && Math.abs(pinY - y) < 15) y = pinY + (y < pinY ? -15 : 15);
+    }
     if (taken.some((o) => Math.abs(o.x - x) < o.half + half && Math.abs(o.y - y) < 20)) continue;
     taken.push({ x, y, half });
     context.strokeText(zones.names[zone], x, y);

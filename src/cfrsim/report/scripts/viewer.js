@@ -58,7 +58,8 @@ function startViewer(map) {
     const { level, view } = viewer;
     const colours = level.shapes.map((_, i) => colourOf(view, read(level, view, i, state)));
     const opacity = state.example >= 0 ? 0.22 : state.tiles === "shown" ? 0.7 : 1;
-    showPicture({ zones, shapes: level.shapes, colours, opacity });
+    const pins = data.examples.map(({ at }) => grid.point(L.latLng(at)));
+    showPicture({ zones, shapes: level.shapes, colours, opacity, pins });
     renderLegend(legend, viewer, colours);
     drawExamples(incident, viewer);
   }

@@ -26,7 +26,8 @@ function overviewPanel(viewer) {
     const now = { change: false };
     const view = layers.get("unreached").views.zones;
     const missed = zones.names.map((_, i) => read(zones, view, i, { ...state, ...now }).value || 0);
-    const rows = [...missed.keys()].sort((a, b) => missed[b] - missed[a]).slice(0, 5).map((zone) =>
+    const ranked = [...missed.keys()].filter((i) => missed[i] > 0).sort((a, b) => missed[b] - missed[a]);
+    const rows = ranked.slice(0, 5).map((zone) =>
       el("tr", {},
         el("th", { scope: "row" }, linkButton(zones.names[zone], () => viewer.goToZone(zone))),
         ["unreached", "coverage"].map((key) => el("td", {}, zoneFigure(viewer, key, zone, now)[0]))),

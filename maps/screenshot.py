@@ -1,0 +1,39 @@
+"""Photograph the top of the demo's page for the README.
+
+    cfrsim run scenarios/auckland.toml
+    python maps/screenshot.py
+
+This copies maps/auckland/index.html to maps/auckland.html and writes maps/auckland.png.
+It needs the extra "dev" and Chromium.
+"""
+
+import shutil
+from pathlib import Path
+
+from playwright.sync_api import sync_playwright
+
+MAPS = Path(__file__).resolve().parent
+WIDTH = 1280
+QUIET = [
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--disable-quic",
+    "--no-first-run",
+]
+
+
+def main() -> None:
+    source = MAPS / "auckland.html"
+    shutil.copyfile(MAPS / "auckland" / "index.html", source)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
+        page = browser.new_page(viewport={"width": WIDTH, "height": 720})
+        page.goto(source.as_uri())
+        bottom = page.evaluate("document.querySelector('.viewer').getBoundingClientRect().bottom")
+        top = {"x": 0, "y": 0, "width": WIDTH, "height": bottom + 24}
+        page.screenshot(path=MAPS / "auckland.png", clip=top, full_page=True)
+
+
+if __name__ == "__main__":
+    main()
