@@ -13,7 +13,7 @@ from cfrsim.report.comparison import by_period, differences, whole_day, with_sha
 from cfrsim.report.csv import write_csv
 from cfrsim.report.files import OPTIONAL_FILES, PAGE, write_run
 from cfrsim.report.folder import output_folder
-from cfrsim.report.results_map import results_map
+from cfrsim.report.results_page import results_map
 from cfrsim.report.tiles import resolve_tiles
 from cfrsim.scenario.loading import input_files
 from cfrsim.scenario.model import Scenario, scenario_error
