@@ -1,0 +1,116 @@
+"""`cfrsim optimize`."""
+
+from typing import Annotated, Any
+
+import typer
+
+import cfrsim
+from cfrsim.cli import options
+from cfrsim.cli.comparison import print_comparison
+from cfrsim.cli.console import finish, print_table, progress_bar, say
+
+_MOST_RULES = 30
+
+
+def _option(flag: str, text: str, metavar: str | None = None) -> Any:
+    return typer.Option(flag, help=text, metavar=metavar, show_default=False)
+
+
+def _budget(flag: str, burden: str) -> Any:
+    return _option(flag, f"Most {burden} per incident, or inf. Default: the baseline's.", "MEAN")
+
+
+By = Annotated[str, _option("--by", "What has its own policy. Default: class.", "class|zone")]
+ByPeriod = Annotated[bool, _option("--by-period", "Let each period have its own policy too.")]
+Objective = Annotated[
+    str | None,
+    _option("--objective", "What to maximise. Default: survivors.", "survivors|coverage"),
+]
+Alerts = Annotated[float | None, _budget("--alerts-budget", "alerts")]
+Redundant = Annotated[float | None, _budget("--redundant-budget", "redundant arrivals")]
+NoZoneWorse = Annotated[bool, _option("--no-zone-worse", "Let no zone do worse than today.")]
+Policies = Annotated[
+    list[str] | None,
+    _option("--policies", "Allow only these kinds, such as batches,keep_active.", "NAMES"),
+]
+Without = Annotated[
+    list[str] | None,
+    _option("--without", "What the platform lacks, of first,replace_rejects,timeout_s.", "KEYS"),
+]
+Radii = Annotated[
+    list[str] | None,
+    _option("--radii-m", "Radii allowed, such as 1000,2000. Default: the baseline's.", "METRES"),
+]
+FromPlans = Annotated[
+    bool, _option("--from-plans", "Choose only among the policies in the scenario's plans.")
+]
+
+
+def optimize(
+    scenario: options.ScenarioFile,
+    by: By = "class",
+    by_period: ByPeriod = False,
+    objective: Objective = None,
+    alerts_budget: Alerts = None,
+    redundant_budget: Redundant = None,
+    no_zone_worse: NoZoneWorse = False,
+    policies: Policies = None,
+    without: Without = None,
+    radii_m: Radii = None,
+    from_plans: FromPlans = False,
+    out: options.Out = None,
+    seed: options.Seed = None,
+    samples: options.Samples = None,
+    workers: options.Workers = None,
+    scheduler: options.Scheduler = None,
+    open_page: options.Open = False,
+) -> None:
+    """Find the best policy per class or zone within a budget of volunteer burden."""
+    from cfrsim.report.folder import check_folder
+    from cfrsim.scenario.loading import input_files
+    from cfrsim.studies.optimize.study import FILES
+
+    try:
+        radii = [float(radius) for radius in _listed(radii_m)]
+    except ValueError:
+        raise cfrsim.InputError(
+            f'--radii-m "{",".join(_listed(radii_m))}": Give metres between commas, such as '
+            "1000,2000."
+        ) from None
+    study, folder = cfrsim.load_scenario(scenario), options.out_folder(out, scenario)
+    check_folder(folder, FILES, inputs=input_files(study))
+    with progress_bar() as progress:
+        found = cfrsim.optimize(
+            study,
+            by=by,  # type: ignore[arg-type]
+            by_period=by_period,
+            objective=objective,  # type: ignore[arg-type]
+            alerts_budget=alerts_budget,
+            redundant_budget=redundant_budget,
+            no_zone_worse=no_zone_worse,
+            policies=_listed(policies),
+            without=_listed(without),
+            radii_m=radii,
+            from_plans=from_plans,
+            seed=seed,
+            samples=samples,
+            workers=workers,
+            scheduler=scheduler,
+            progress=progress,
+        )
+        page = found.save(folder)
+    say(f"{study.name}. {study.note}" if study.note else study.name)
+    print_comparison(found.results)
+    say()
+    rules = found.rules.head(_MOST_RULES)
+    rules = rules if rules["period"].nunique() > 1 else rules.drop(columns="period")
+    print_table([c.capitalize() for c in rules], rules.to_numpy(), labels=len(rules.columns))
+    if len(found.rules) > _MOST_RULES:
+        say(f"and {len(found.rules) - _MOST_RULES:,} more, in zones.kml")
+    say("\n" + "\n".join(found.findings))
+    finish(page, open_page)
+
+
+def _listed(texts: list[str] | None) -> list[str]:
+    """Take a list between commas, an option that is repeated, or both."""
+    return [part.strip() for text in texts or () for part in text.split(",")]

@@ -1,0 +1,87 @@
+"""What each of many plans achieves in each zone, on the same incidents."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from cfrsim.compiled import Floats
+from cfrsim.dispatch.dispatcher import MEASURES
+from cfrsim.simulation.design import Design
+from cfrsim.simulation.model import Model, Plan
+from cfrsim.simulation.replicate import draw_crowds, run_incidents
+from cfrsim.simulation.runner import Runner
+from cfrsim.simulation.tally import t_value
+
+# Independent parts of a sample. Their spread gives the noise between any two choices.
+BLOCKS = 25
+BURDENS = ("alerts", "redundant_arrivals")
+
+
+@dataclass(frozen=True)
+class Scores:
+    """Each slot's part of the whole area's mean per incident, so that slots add up.
+
+    A slot is a zone or, where periods are told apart, a zone in one period.
+    """
+
+    means: Floats  # by slot, plan and measure
+    block_gains: Floats  # the objective minus the first plan's, by block, slot and plan
+    objective: str
+
+    def change(self, *measures: str) -> Floats:
+        """Return measures minus the first plan's, by slot, plan and measure."""
+        values = self.means[..., [MEASURES.index(name) for name in measures]]
+        return np.asarray(values - values[:, :1])
+
+
+@dataclass(frozen=True)
+class Scorer:
+    """Scores plans on samples of one size."""
+
+    model: Model
+    design: Design
+    replicates: int
+    objective: str
+    by_period: bool
+    runner: Runner
+
+    @property
+    def samples(self) -> int:
+        """The number of incidents in a sample."""
+        return BLOCKS * math.ceil(self.replicates / BLOCKS) * self.design.size
+
+    def score(self, plans: Sequence[Plan], seed: int, stage: str) -> Scores:
+        """Simulate the plans on the sample that `seed` names."""
+        each = self.samples // self.design.size // BLOCKS
+        tasks = [(seed, range(block * each, (block + 1) * each)) for block in range(BLOCKS)]
+        shared = self.model.with_plans(plans), self.design, self.by_period
+        total, gains = np.zeros(()), []
+        for block in self.runner.map(stage, _score_block, shared, tasks):
+            total = total + block
+            benefit = block[..., MEASURES.index(self.objective)]
+            gains.append((benefit - benefit[:, :1]).astype(np.float32))
+        return Scores(total / BLOCKS, np.array(gains), self.objective)
+
+
+def within_noise(losses: Floats) -> np.typing.NDArray[np.bool_]:
+    """Say where a loss, given by block along the first axis, is at most its 95% half-width."""
+    blocks = len(losses)
+    half_width = t_value(blocks) * losses.std(axis=0, ddof=1) / math.sqrt(blocks)
+    return np.asarray(losses.mean(axis=0) <= half_width)
+
+
+def _score_block(
+    model: Model, design: Design, by_period: bool, seed: int, replicates: range
+) -> Floats:
+    sums = np.zeros((*design.counts.shape, model.plans, len(MEASURES)))
+    for replicate in replicates:
+        _, crowds = draw_crowds(model, seed, design.name, replicate)
+        for chunk in run_incidents(model, design, crowds, seed, design.name, replicate):
+            model.dispatchers[chunk.period].add_outcomes(
+                sums[chunk.period], chunk.stratum, chunk.incidents, chunk.dispatched
+            )
+    share = design.weights / design.weights.sum()
+    sums *= (share / np.maximum(design.counts, 1) / len(replicates))[..., None, None]
+    return sums.reshape(-1, *sums.shape[2:]) if by_period else sums.sum(axis=0)
