@@ -4,10 +4,10 @@ from collections import Counter
 from collections.abc import Callable, Iterator
 
 from cfrsim.city.amounts import DEFAULT_PER_100K
-from cfrsim.dispatch.conditions import speed_line
+from cfrsim.dispatch.conditions import ConditionsBuilder, speed_line
 from cfrsim.scenario import presets
 from cfrsim.scenario.base import label
-from cfrsim.scenario.model import Change, period_shares
+from cfrsim.scenario.model import Change, Scenario, period_shares
 from cfrsim.scenario.placement import Local
 from cfrsim.simulation.model import Setup
 
@@ -22,7 +22,8 @@ _SURVIVAL = {
 
 def assumptions(setup: Setup) -> list[tuple[str, str]]:
     """Return labels and sentences."""
-    return [*_city(setup), *_behaviour(setup)]
+    behaviour = setup.scenario, setup.local, setup.behaviours, len(setup.geography.zones)
+    return [*_city(setup), *behaviour_assumptions(*behaviour)]
 
 
 def _city(setup: Setup) -> Iterator[tuple[str, str]]:
@@ -70,16 +71,22 @@ def _city(setup: Setup) -> Iterator[tuple[str, str]]:
     yield "Projection", f"Stereographic around {centre}; distances are straight lines"
 
 
-def _behaviour(setup: Setup) -> Iterator[tuple[str, str]]:
-    scenario = setup.scenario
-    yield from _variants(setup, "Availability", lambda s: f"{s.volunteers.availability:.0%}")
-    if any(group.settings.population.value for groups in setup.local for group in groups):
+def behaviour_assumptions(
+    scenario: Scenario, local: list[list[Local]], builder: ConditionsBuilder, zones: int
+) -> Iterator[tuple[str, str]]:
+    """Yield the assumptions that need no geography."""
+    inside = {
+        period: [group for group in groups if group.zones[0] < zones]
+        for period, groups in zip(period_shares(scenario), local, strict=True)
+    }
+    yield from _variants(inside, "Availability", lambda s: f"{s.volunteers.availability:.0%}")
+    if any(group.settings.population.value for groups in local for group in groups):
         yield from _variants(
-            setup, "Population column", lambda s: str(s.population.value or "default")
+            inside, "Population column", lambda s: str(s.population.value or "default")
         )
-    yield from _variants(setup, "Replies", lambda settings: _replies(setup, settings))
-    yield from _variants(setup, "Travel", _travel)
-    yield from _variants(setup, "Timeline", _timeline)
+    yield from _variants(inside, "Replies", lambda settings: _replies(builder, settings))
+    yield from _variants(inside, "Travel", _travel)
+    yield from _variants(inside, "Timeline", _timeline)
     if predictor := scenario.predictor:
         text = (
             f"Simulated: it recognises {predictor.recall_ignored:.1%} of ignored alerts and "
@@ -93,14 +100,15 @@ def _behaviour(setup: Setup) -> Iterator[tuple[str, str]]:
     yield "Survival", f"The model of {model}; {caution}" if model else "Not modelled"
 
 
-def _variants(setup: Setup, title: str, say: Callable[[Change], str]) -> Iterator[tuple[str, str]]:
+def _variants(
+    inside: dict[str, list[Local]], title: str, say: Callable[[Change], str]
+) -> Iterator[tuple[str, str]]:
     """Yield the city-wide setting, then the places and periods that differ from it."""
     found: dict[str, list[tuple[str, Local]]] = {}
-    for period, groups in zip(period_shares(setup.scenario), setup.local, strict=True):
+    for period, groups in inside.items():
         for group in sorted(groups, key=lambda group: len(group.keys)):
-            if group.zones[0] < len(setup.geography.zones):
-                found.setdefault(say(group.settings), []).append((period, group))
-    periods, places = len(setup.local), len({g.keys for uses in found.values() for _, g in uses})
+            found.setdefault(say(group.settings), []).append((period, group))
+    periods, places = len(inside), len({g.keys for uses in found.values() for _, g in uses})
     for text, uses in list(found.items())[:_MOST_VARIANTS]:
         when = list(dict.fromkeys(period for period, _ in uses))
         where = list(dict.fromkeys(group.keys[-1] if group.keys else "" for _, group in uses))
@@ -112,8 +120,8 @@ def _variants(setup: Setup, title: str, say: Callable[[Change], str]) -> Iterato
         yield title, f"{len(found) - _MOST_VARIANTS:,} more variants are in the scenario"
 
 
-def _replies(setup: Setup, settings: Change) -> str:
-    replies, values = settings.replies, setup.behaviours.resolve(settings.replies)
+def _replies(builder: ConditionsBuilder, settings: Change) -> str:
+    replies, values = settings.replies, builder.resolve(settings.replies)
     text = (
         f"{values['accept']:.1%} accept and {values['reject']:.1%} reject; "
         f"{values['accept_arrival']:.0%} of accepts arrive"

@@ -3,9 +3,9 @@
 import numpy as np
 import pandas as pd
 
+from cfrsim.city.city import City
 from cfrsim.compiled import Floats, Ints
 from cfrsim.limits import MIN_GROUP
-from cfrsim.city.city import City
 from cfrsim.simulation.model import Setup
 
 

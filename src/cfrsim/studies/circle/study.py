@@ -1,0 +1,168 @@
+"""Running the circle study, and its results."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from pydantic import ValidationError
+
+from cfrsim.dispatch.conditions import speed_line
+from cfrsim.dispatch.dispatcher import MEASURES
+from cfrsim.dispatch.kernel import pack_rules
+from cfrsim.errors import InputError, collect_warnings, warn
+from cfrsim.report.csv import write_csv
+from cfrsim.report.files import PAGE
+from cfrsim.report.folder import output_folder
+from cfrsim.scenario.base import ALL
+from cfrsim.scenario.model import Scenario
+from cfrsim.scenario.placement import Places, local_settings
+from cfrsim.scenario.policies import Policy
+from cfrsim.scenario.problems import explain
+from cfrsim.simulation.assumptions import behaviour_assumptions
+from cfrsim.simulation.estimates import outcome_columns
+from cfrsim.simulation.model import build_behaviour
+from cfrsim.simulation.run import check_run_options
+from cfrsim.simulation.runner import Progress, check_whole, open_runner
+from cfrsim.simulation.tally import Tally
+from cfrsim.studies.circle.disc import Disc, simulate_disc
+from cfrsim.studies.circle.page import circle_page
+from cfrsim.studies.published import INCIDENTS_PER_YEAR, STUDY_POLICIES
+
+FILES = (PAGE, "circle.csv")
+_MOST_VOLUNTEERS = 10_000
+_BETTER = {
+    "coverage": 1,
+    "survival": 1,
+    "alerts": -1,
+    "redundant_arrivals": -1,
+    "two_plus_arrivals": -1,
+}
+
+
+@dataclass(frozen=True)
+class Circle:
+    """The circle study's results.
+
+    Attributes
+    ----------
+    table
+        The rows of `circle.csv`: for each number of volunteers, no alerts and the 27 policies.
+    samples
+        The incidents simulated, by number of volunteers.
+    """
+
+    table: pd.DataFrame
+    samples: dict[int, int]
+    seed: int
+    assumptions: list[tuple[str, str]]
+    warnings: list[str]
+
+    def save(self, out: str | os.PathLike[str]) -> Path:
+        """Write `circle.csv` and the page, and return the page's path."""
+        page = circle_page(self.table, self.samples, self.seed, self.assumptions, self.warnings)
+        with output_folder(Path(out)) as folder:
+            write_csv(self.table, folder / "circle.csv")
+            (folder / PAGE).write_text(page, encoding="utf-8")
+        return Path(out) / PAGE
+
+
+def circle(
+    volunteers: Sequence[int] = (10, 30, 100),
+    *,
+    interval_s: float = 60,
+    radius_m: float = 1000,
+    scenario: Scenario | None = None,
+    seed: int | None = None,
+    samples: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    progress: Progress | None = None,
+) -> Circle:
+    """Repeat the study of van den Berg et al. 2026, through the same kernel as the city.
+
+    Parameters
+    ----------
+    volunteers
+        The numbers of volunteers in the disc.
+    interval_s
+        The time between the batches of the current policy.
+    radius_m
+        The disc's radius.
+    scenario
+        Gives the city-wide replies, travel, timeline and outcomes in place of the study's.
+    samples
+        Incidents for each number of volunteers. By default, enough for the study's precision.
+    seed, workers, scheduler, progress
+        As for `simulate`.
+    """
+    check_run_options(seed, samples)
+    counts = list(dict.fromkeys(np.atleast_1d(volunteers).tolist()))
+    for count in counts or [0]:
+        check_whole("volunteers", count, 1, _MOST_VOLUNTEERS)
+    with collect_warnings() as warnings:
+        policies = _policies(interval_s, radius_m)
+        scenario = _city_wide(scenario, radius_m)
+        local = [local_settings(scenario, Places(["disc"], ["disc"], ["disc"]), ALL)]
+        builder, (dispatcher,), chances = build_behaviour(scenario, local, 1)
+    # The current policy runs first, so that the others are paired with it.
+    order = np.roll(np.arange(len(policies)), 1)
+    rules = pack_rules([policy.rule() for policy in policies])
+    dispatcher = replace(dispatcher, rules=rules, rule_of=order[None, :])
+    seed, tables, simulated = scenario.seed if seed is None else seed, [], {}
+    with open_runner(workers, scheduler, progress) as runner:
+        for count in counts:
+            disc = Disc(count, float(radius_m), dispatcher, chances)
+            tally, simulated[count] = simulate_disc(disc, seed, samples, runner)
+            tables.append(
+                _table(disc, [policies[i] for i in order], tally).set_index(order).sort_index()
+            )
+    facts = list(behaviour_assumptions(scenario, local, builder, 1))
+    facts = [(topic, text) for topic, text in facts if topic not in ("Availability", "Predictor")]
+    return Circle(pd.concat(tables, ignore_index=True), simulated, seed, facts, warnings)
+
+
+def _policies(interval_s: float, radius_m: float) -> list[Policy]:
+    *others, current = (policy.given() | {"radius_m": radius_m} for policy in STUDY_POLICIES)
+    try:
+        last = Policy(**current | {"interval_s": interval_s})
+    except ValidationError as error:
+        raise InputError(" ".join(explain(error, Policy))) from None
+    return [Policy(policy="none", radius_m=radius_m), *(Policy(**keys) for keys in others), last]
+
+
+def _city_wide(scenario: Scenario | None, radius_m: float) -> Scenario:
+    scenario = scenario or Scenario.model_construct(plans={})
+    if scenario.where or scenario.when:
+        warn("The circle takes the scenario's city-wide behaviour, without [where] or [when].")
+    if radius_m > (fitted_m := speed_line(scenario.travel).up_to_m):
+        warn(
+            f"The speed line holds up to {fitted_m:,.0f} m, so beyond that the speed is held at "
+            "its last value. To state a speed, give a scenario with travel.speed_kmh."
+        )
+    return scenario.model_copy(update={"where": {}, "when": {}})
+
+
+def _table(disc: Disc, policies: list[Policy], tally: Tally) -> pd.DataFrame:
+    mean, half_width = (values[0] for values in tally.estimate())
+    outcomes = outcome_columns(mean, half_width, np.full(len(mean), INCIDENTS_PER_YEAR))
+    del outcomes["survival"], outcomes["survival_ci"]
+    change, noise = (values[0] for values in tally.estimate(change=True))
+    columns = [MEASURES.index(name) for name in _BETTER]
+    gain = change[:, columns] * list(_BETTER.values())
+    beats = ((gain > noise[:, columns]) | np.isnan(gain)).all(axis=1)
+    given = [policy.given() for policy in policies]
+    return pd.DataFrame(
+        {
+            "volunteers_within_1km": disc.volunteers,
+            "policy": [policy.policy for policy in policies],
+            "n": pd.array([keys.get("n") for keys in given], dtype="Int64"),
+            "interval_s": [keys.get("interval_s", np.nan) for keys in given],
+            **{name: values for name, values in outcomes.items() if not name.endswith("_ci")},
+            **{name: values for name, values in outcomes.items() if name.endswith("_ci")},
+            "radius_m": disc.radius_m,
+            "beats_current": beats,
+        }
+    )

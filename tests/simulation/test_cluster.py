@@ -1,0 +1,50 @@
+"""A real cluster of separate processes, on loopback."""
+
+import sys
+
+import pandas as pd
+import pytest
+from distributed import LocalCluster
+
+import cfrsim
+from tests.towns import town
+
+# Dask leaves sockets for the garbage collector when a worker goes.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+)
+
+
+def test_results_equal_the_local_run_also_when_a_worker_stops_half_way():
+    scenario = town(samples=300_000, when={"night": {"share": 0.3, "replies": {"accept": 0.08}}})
+    local = cfrsim.simulate(scenario)
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_port": 0}
+    http = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, scheduler_kwargs=http, **options
+    ) as cluster:
+        stopped = []
+
+        def stop_one(stage, done, total):
+            if stage == "Simulating" and done == total // 2:
+                nanny = next(iter(cluster.workers.values()))
+                stopped.append(nanny.worker_address)
+                cluster.sync(nanny.process.process.kill)
+
+        whole = cfrsim.simulate(scenario, scheduler=cluster.scheduler_address)
+        broken = cfrsim.simulate(scenario, scheduler=cluster.scheduler_address, progress=stop_one)
+        assert stopped
+        assert stopped[0] not in cluster.scheduler.workers
+        assert not [name for name in cluster.scheduler.worker_plugins if "cfrsim" in name]
+    for results in (whole, broken):
+        for table in ("summary", "zones", "cells", "periods", "workload"):
+            pd.testing.assert_frame_equal(
+                getattr(results, table), getattr(local, table), check_exact=True
+            )
+
+
+def test_a_missing_extra_says_how_to_install_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    monkeypatch.delitem(sys.modules, "cfrsim.simulation.cluster", raising=False)
+    with pytest.raises(cfrsim.InputError, match=r'pip install "\.\[dask\]"'):
+        cfrsim.simulate(town(), scheduler="unused")
