@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from cfrsim.compiled import Bools, Floats, Ints
-from cfrsim.studies.optimize.scores import BURDENS, Scores, within_noise
+from cfrsim.studies.optimize.scores import BURDENS, Scores, mean_and_noise
 from cfrsim.studies.optimize.solver import TOLERANCE, Solution, solve, undominated
 
 TODAY = 0  # the option of keeping the baseline's policy, whatever that is in each slot
@@ -71,16 +71,18 @@ class Problem:
         too small to see can add up to a real one.
         """
         choice, rank = best.copy(), np.array(ranks)
-        used, lost = self.burden(best), np.zeros((self.block_gains.shape[1], 1))
+        used, lost, noise_so_far = self.burden(best), 0.0, 0.0
         for unit, option in enumerate(best):
-            losses = self.block_gains[unit][:, [option]] - self.block_gains[unit]
+            gains = self.block_gains[unit]
+            loss, noise = mean_and_noise(gains[:, [option]] - gains)
+            # Units count as independent: swaps picked for a noisy sum would excuse any loss.
+            total_noise = np.hypot(noise_so_far, noise)
             after = used + self.cost[unit] - self.cost[unit, option]
             fits = (after <= room + TOLERANCE).all(axis=1)
             simpler = self.allowed[unit] & (rank < rank[option])
-            swaps = np.flatnonzero(
-                simpler & fits & within_noise(losses) & within_noise(lost + losses)
-            )
+            swaps = np.flatnonzero(simpler & fits & (loss <= noise) & (lost + loss <= total_noise))
             if len(swaps):
-                swap = swaps[np.lexsort((-self.gain[unit, swaps], rank[swaps]))[0]]
-                choice[unit], used, lost = swap, after[swap], lost + losses[:, [swap]]
+                swap = swaps[np.lexsort((loss[swaps], rank[swaps]))[0]]
+                choice[unit], used = swap, after[swap]
+                lost, noise_so_far = lost + loss[swap], total_noise[swap]
         return choice

@@ -65,11 +65,10 @@ class Scorer:
         return Scores(total / BLOCKS, np.array(gains), self.objective)
 
 
-def within_noise(losses: Floats) -> np.typing.NDArray[np.bool_]:
-    """Say where a loss, given by block along the first axis, is at most its 95% half-width."""
-    blocks = len(losses)
-    half_width = t_value(blocks) * losses.std(axis=0, ddof=1) / math.sqrt(blocks)
-    return np.asarray(losses.mean(axis=0) <= half_width)
+def mean_and_noise(blocks: Floats) -> tuple[Floats, Floats]:
+    """Return the means along the first axis, and their 95% half-widths."""
+    count = len(blocks)
+    return blocks.mean(axis=0), t_value(count) * blocks.std(axis=0, ddof=1) / math.sqrt(count)
 
 
 def _score_block(

@@ -16,7 +16,7 @@ from cfrsim.simulation.model import Plan, Setup, warn_of_far_travel
 from cfrsim.studies.optimize.budget import Budget, nearest_feasible
 from cfrsim.studies.optimize.candidates import Restrictions, complexity
 from cfrsim.studies.optimize.problem import TODAY, Problem
-from cfrsim.studies.optimize.scores import BURDENS, Scorer, within_noise
+from cfrsim.studies.optimize.scores import BURDENS, Scorer, mean_and_noise
 
 UNCHANGED, SINGLE = "unchanged", "with one policy"
 # Added to the seed, these name samples that no run can share: a run's seed is below 2**63.
@@ -130,8 +130,8 @@ class Search:
         plans = [self.plan(options) for options in finalists.values()]
         trial = self.scorer.score(plans, self._seed + _TRIAL, "Comparing the finalists")
         gains = trial.block_gains.sum(axis=1, dtype=np.float64)
-        losses = gains[:, [gains.mean(axis=0).argmax()]] - gains
-        return names[int(within_noise(losses).argmax())]
+        loss, noise = mean_and_noise(gains[:, [gains.mean(axis=0).argmax()]] - gains)
+        return names[int((loss <= noise).argmax())]
 
     def _levels(self) -> Iterator[tuple[str, Ints]]:
         period, zone = np.divmod(np.arange(len(self._active)), len(self._zones))

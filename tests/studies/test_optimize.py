@@ -1,0 +1,260 @@
+"""The search from end to end, on synthetic towns and on Auckland's census."""
+
+import re
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+
+import cfrsim
+from cfrsim import InputError, InputWarning
+from cfrsim.studies.optimize.problem import Problem
+from cfrsim.studies.published import STUDY_POLICIES
+from tests.towns import boxes, row, town
+
+WHOLE = {"class": "all"}
+NIGHT = {"night": {"share": 0.4, "replies": {"accept": 0.05}}}
+FEW = [{"policy": "send_nearest", "n": n} for n in (3, 1, 2, 6)]
+
+
+def plans_of(policies):
+    return {f"p{i}": {"default": policy} for i, policy in enumerate(policies)}
+
+
+def three_zones(**tables):
+    """Two urban zones that differ in density, and a rural one."""
+    bounds = [(0, 0, 4000, 4000), (4000, 0, 8000, 4000), (8000, 0, 12_000, 4000)]
+    usual = {
+        "zones": boxes(bounds, name=["A", "B", "C"], **{"class": ["urban", "urban", "rural"]}),
+        "population": boxes(bounds, people=[90_000, 30_000, 15_000]),
+        "plans": plans_of(FEW),
+    }
+    return town(**usual | tables)
+
+
+def chosen(found):
+    zones = found.results.zones
+    return zones[zones["plan"] == "recommended"].set_index("zone")["policy"].to_dict()
+
+
+def test_equals_brute_force_by_zone():
+    # The ambulance is so quick in A that alerts are worth little there.
+    scenario = three_zones(where={"A": {"timeline": {"ambulance_s": 200}}}, samples=100_000)
+    every = {
+        str(i): dict(zip("ABC", policies, strict=True))
+        for i, policies in enumerate(product(FEW, repeat=3))
+    }
+    results = cfrsim.simulate(scenario.replace(plans=every), seed=99)
+    table = results.summary[results.summary["class"] == "all"]
+    best = table[table["alerts"] <= 2.4].nlargest(1, "survival")["plan"].item()
+    expected = results.zones[results.zones["plan"] == best].set_index("zone")["policy"].to_dict()
+    found = cfrsim.optimize(
+        scenario, by="zone", from_plans=True, alerts_budget=2.4, redundant_budget=np.inf
+    )
+    assert chosen(found) == expected
+    assert expected["A"] != expected["B"]
+
+
+def test_frontier_equals_brute_force_on_the_same_incidents(monkeypatch):
+    monkeypatch.setattr("cfrsim.studies.optimize.search._SEARCH", 0)
+    scenario = town(when=NIGHT, plans=plans_of(FEW[:3]))
+    every = {
+        str(i): {"urban": a | {"when": {"night": b}}, "rural": c | {"when": {"night": d}}}
+        for i, (a, b, c, d) in enumerate(product(FEW[:3], repeat=4))
+    }
+    table = cfrsim.simulate(scenario.replace(plans=every)).summary
+    table = table[table["class"] == "all"]
+    frontier = cfrsim.optimize(scenario, by_period=True, from_plans=True).frontier
+    rows = frontier[frontier["plan"] == "by class and period"].fillna(np.inf)
+    assert len(rows) > 5
+    for point in rows.itertuples():
+        within = (table["alerts"] <= point.alerts_budget + 1e-9) & (
+            table["redundant_arrivals"] <= point.redundant_budget + 1e-9
+        )
+        assert point.survival == pytest.approx(table["survival"][within].max(), rel=1e-9)
+
+
+def test_the_report_is_fresh_and_the_workers_change_nothing():
+    one, two = (cfrsim.optimize(town(), seed=5, workers=workers) for workers in (1, 2))
+    assert one.frontier.equals(two.frontier)
+    assert one.results.summary.equals(two.results.summary)
+    today = row(one.results.summary, plan="current", **WHOLE)
+    plain = row(cfrsim.simulate(town(), seed=5).summary, plan="current", **WHOLE)
+    assert today["alerts"] == plain["alerts"]
+    # The default budget is the baseline's burden in the search sample: near, but another draw.
+    nearest = (one.frontier["alerts_budget"] - today["alerts"]).abs().min()
+    assert 0 < nearest < 3 * today["alerts_ci"]
+
+
+def test_a_baseline_that_cannot_be_beaten_is_kept_with_its_periods():
+    plan = {
+        "urban": {"policy": "send_all", "when": {"night": {"radius_m": 900}}},
+        "rural": {"policy": "send_all", "radius_m": 950},
+    }
+    others = plans_of(FEW[1:3])
+    scenario = town(when=NIGHT, plans={"now": plan} | others)
+    found = cfrsim.optimize(scenario, from_plans=True, no_zone_worse=True)
+    assert found.findings[0].startswith("Keep today's plan")
+    assert (found.results.differences[["coverage", "alerts"]] == 0).all(axis=None)
+
+
+def test_no_zone_worse_holds_for_each_zone_of_a_class():
+    # A wide, slow net helps thin B by more than it harms dense A, so the class would take it.
+    slow = {"policy": "send_nearest", "n": 2, "radius_m": 1000}
+    scenario = three_zones(
+        plans=plans_of([{"policy": "send_all", "radius_m": 400}, slow]),
+        where={"A": {"incidents": {"per_year": 1}}},
+        volunteers={"share_of_population": 0.003},
+    )
+    free = {"from_plans": True, "alerts_budget": np.inf, "redundant_budget": np.inf}
+
+    def change(found):
+        survival = found.results.zones.set_index(["plan", "zone"])["survival"]
+        return survival["recommended"] - survival["p0"]
+
+    assert change(cfrsim.optimize(scenario, **free))["A"] < 0
+    guarded = cfrsim.optimize(scenario, no_zone_worse=True, **free)
+    assert (change(guarded) >= 0).all()
+    assert change(guarded)["C"] > 0
+    assert "No zone came out worse than today." in guarded.findings
+    with pytest.raises(InputError, match='worse than today somewhere in "urban"'):
+        cfrsim.optimize(scenario, no_zone_worse=True, policies="send_nearest", **free)
+
+
+def test_identical_zones_are_not_given_different_rules_by_noise():
+    bounds = [(x, 0, x + 3000, 3000) for x in range(0, 100_000, 5000)]
+    zones = boxes(bounds, name=[f"Z{i}" for i in range(20)], **{"class": ["urban"] * 20})
+    scenario = town(zones=zones, population=None, volunteers={"per_km2": 4})
+    found = cfrsim.optimize(
+        scenario, by="zone", policies="send_nearest", alerts_budget=np.inf, redundant_budget=np.inf
+    )
+    assert len(set(chosen(found).values())) == 1
+
+
+@pytest.mark.parametrize(
+    "budget", [{"alerts_budget": 0.1}, {"alerts_budget": 0, "redundant_budget": 0}]
+)
+def test_an_impossible_budget_names_the_nearest_feasible_one(budget):
+    scenario = town(plans=plans_of([FEW[0], FEW[2]]))
+    with pytest.raises(InputError, match="nearest feasible budget") as error:
+        cfrsim.optimize(scenario, from_plans=True, **budget)
+    offer = re.findall(r"--(\w+)-budget (\d+\.\d+)", str(error.value))
+    offer = {f"{name}_budget": float(value) for name, value in offer}
+    assert offer.keys() == budget.keys()
+    found = cfrsim.optimize(scenario, from_plans=True, **offer)
+    assert set(chosen(found).values()) == {"alert the nearest 2, within 1,000 m"}
+    with pytest.raises(InputError, match="nearest feasible budget"):
+        cfrsim.optimize(scenario, from_plans=True, alerts_budget=offer["alerts_budget"] - 0.001)
+
+
+def test_a_burden_above_the_budget_is_said_plainly():
+    findings = cfrsim.optimize(town(), from_plans=True, alerts_budget=50)._findings
+    today = row(findings.run.estimates("class"), plan="recommended", **WHOLE)
+    for half_widths, words in ((-1, "within the budget"), (0.5, "within noise"), (2, "more than")):
+        budget = replace(
+            findings.budget, given=(today.alerts - half_widths * today.alerts_ci, None)
+        )
+        (said,) = (
+            s for s in replace(findings, budget=budget).sentences() if s.startswith("Alerts")
+        )
+        assert words in said
+        assert ("above the budget" in said) == (half_widths > 0)
+    with pytest.warns(InputWarning, match="above the budget"):
+        replace(findings, budget=budget).warn()
+
+
+def test_a_time_limit_is_reported_with_its_gap(monkeypatch):
+    best = Problem.best
+    monkeypatch.setattr(Problem, "best", lambda *a, **k: best(*a, **k)._replace(gap=0.001))
+    found = cfrsim.optimize(town(), from_plans=True)
+    assert any("up to 0.09 survivors a year" in text for text in found.results.warnings)
+    assert not found.frontier["proven_best"].any()
+
+
+def test_zones_without_incidents_keep_their_policy():
+    scenario = three_zones(where={"B": {"incidents": {"per_year": 0}}})
+    found = cfrsim.optimize(scenario, from_plans=True, alerts_budget=9, redundant_budget=9)
+    assert [text[18] for text in chosen(found).values()] == ["6", "3", "6"]
+
+
+@pytest.mark.parametrize(
+    ("tables", "unit"),
+    [
+        ({"outcomes": {"survival": "none"}}, "percentage points of coverage"),
+        (
+            {"population": None, "incidents": None, "volunteers": {"per_km2": 5}},
+            "percentage points of survival",
+        ),
+    ],
+)
+def test_without_survivors_a_year(tables, unit):
+    found = cfrsim.optimize(town(**tables), from_plans=True, alerts_budget=99, redundant_budget=99)
+    assert unit in found.findings[0]
+    assert found.frontier["survivors_per_year"].isna().all()
+    assert row(found.results.differences, **WHOLE)["coverage"] > 0
+
+
+def test_a_perfect_predictor_is_used():
+    predictor = {"recall_ignored": 1.0, "recall_answered": 1.0}
+    scenario = town(predictor=predictor, volunteers={"share_of_population": 0.01})
+    found = cfrsim.optimize(
+        scenario, policies=["predictive", "send_nearest"], alerts_budget=5, redundant_budget=np.inf
+    )
+    assert any("predicted to ignore" in rule for rule in [*found.frontier["policy"]])
+
+
+def test_a_wider_radius_warns_of_far_travel():
+    assert not cfrsim.optimize(town(), from_plans=True).results.warnings
+    found = cfrsim.optimize(town(), from_plans=True, radii_m=np.array([1000, 2000]))
+    assert any("goes past the speed line" in text for text in found.results.warnings)
+
+
+def test_a_baseline_named_recommended_is_renamed():
+    scenario = town(plans={"recommended": {"default": FEW[0]}})
+    with pytest.warns(InputWarning, match='call it "baseline"'):
+        found = cfrsim.optimize(scenario, from_plans=True)
+    assert list(found.scenario.plans) == ["baseline", "recommended"]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"by": "zones"}, 'Did you mean "zone"'),
+        ({"by_period": True}, "There are no periods"),
+        ({"objective": "lives"}, 'objective = "lives"'),
+        ({"objective": "survivors"}, 'survival is "none"'),
+        ({"alerts_budget": -1}, "alerts_budget = -1"),
+        ({"redundant_budget": np.nan}, "redundant_budget = nan"),
+        ({"policies": ["batch"]}, 'Did you mean "batches"'),
+        ({"without": "timeout"}, 'Did you mean "timeout_s"'),
+        ({"radii_m": [2]}, "radii_m = 2: This is in metres"),
+        ({"radii_m": [1e6]}, "The limit is 25,000"),
+        ({"seed": -1}, "seed = -1"),
+    ],
+)
+def test_bad_arguments(options, message):
+    with pytest.raises(InputError, match=message):
+        cfrsim.optimize(town(outcomes={"survival": "none"}), **options)
+
+
+def test_auckland_census_is_at_least_as_good_as_any_single_policy(reference_data):
+    folder = reference_data / "auckland"
+    scenario = cfrsim.Scenario(
+        zones={"file": folder / "zones.kmz"},
+        population={"file": folder / "population_density_2013.tif", "unit": "per_km2"},
+        volunteers={"share_of_population": 0.002},
+        plans=plans_of([{"policy": "batches", "n": 3, "interval_s": 60}]),
+    )
+    found = cfrsim.optimize(scenario)
+    rivals = plans_of(policy.given() for policy in STUDY_POLICIES[::-1])
+    plans = {"recommended": found.scenario.plans["recommended"]} | rivals
+    results = cfrsim.simulate(scenario.replace(plans=plans), seed=7)
+    table = results.summary[results.summary["class"] == "all"].set_index("plan")
+    burdens = ["alerts", "redundant_arrivals"]
+    within = (table[burdens] <= table.loc["p0", burdens]).all(axis=1).drop("recommended")
+    assert table.loc["recommended", "survival"] > table["survival"][within[within].index].max()
+    change = row(results.differences, plan="p0", **WHOLE)
+    assert all(-change[name] <= change[f"{name}_ci"] for name in burdens)
+    gain, half_width = found._findings.over_single["survival"]
+    assert gain >= -half_width
