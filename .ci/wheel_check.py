@@ -1,4 +1,4 @@
-"""Build the wheel, install it in a clean environment, and run every example outside the checkout."""
+"""Build the wheel, install it in a clean environment, and run every example from there."""
 
 import os
 import subprocess

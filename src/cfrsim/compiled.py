@@ -25,6 +25,11 @@ def compiled(function: F) -> F:
         return cast(F, numba.njit(**options)(function))
 
 
+def inlined(function: F) -> F:
+    """Compile a small function into its callers, which spares them counting array references."""
+    return cast(F, numba.njit(inline="always")(function))
+
+
 @compiled
 def mix(key: np.uint64, counter: int) -> np.uint64:
     """Return number `counter` of the SplitMix64 stream `key`.

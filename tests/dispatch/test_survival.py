@@ -7,7 +7,7 @@ import pytest
 from cfrsim.dispatch.survival import MODELS, survival
 from cfrsim.scenario.behaviour import Outcomes
 
-TIMELINE = np.array([60.0, 124.0, 720.0]).reshape(3, 1, 1)
+TIMELINE = np.array([60.0, 124.0, 720.0]).reshape(3, 1)
 FORMULAS = {
     "waalewijn": lambda cpr, ems: 1 / (1 + math.exp(0.04 + 0.3 * cpr + 0.14 * (ems - cpr))),
     "larsen": lambda cpr, ems: max(0, 0.67 - 0.023 * cpr - 0.011 * ems - 0.021 * ems),

@@ -82,7 +82,7 @@ def grid_points(
 ) -> tuple[Floats, Floats]:
     """Return the coordinates, in the grid's own CRS, of positions counted in cells."""
     a, b, c, d, e, f = (float(term) for term in tuple(grid.transform)[:6])
-    return a * col + b * row + c, d * col + e * row + f
+    return np.asarray(a * col + b * row + c, float), np.asarray(d * col + e * row + f, float)
 
 
 def _crossed(

@@ -32,7 +32,7 @@ class _Bins(NamedTuple):
 
 
 class VolunteerIndex:
-    """Volunteers arranged for search, each with a chance of being available for any one incident."""
+    """Volunteers arranged for search, each with a chance of being available for an incident."""
 
     def __init__(self, x: Floats, y: Floats, availability: Floats, radii_m: Floats) -> None:
         size_m = max(radii_m.min(), radii_m.max() / 8)
@@ -49,9 +49,8 @@ class VolunteerIndex:
         done = 0
         while done < len(x):
             rest = slice(done, done + _PAIRS_AT_ONCE // 16)
-            found = _search(
-                self._bins, self._availability, *(a[rest] for a in (x, y, scale, radius_m, keys))
-            )
+            incidents = x[rest], y[rest], scale[rest], radius_m[rest], keys[rest]
+            found = _search(self._bins, self._availability, *incidents)
             part = slice(done, done + len(found[0]) - 1)
             yield Neighbours(part, *found)
             done = part.stop

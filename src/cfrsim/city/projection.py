@@ -1,5 +1,6 @@
 """A conformal projection centred on the study, in which distances are metres."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
@@ -46,7 +47,9 @@ class Projection:
         east, north = np.radians(lon), np.radians(lat)
         x, y = np.mean(np.cos(north) * np.cos(east)), np.mean(np.cos(north) * np.sin(east))
         z = np.mean(np.sin(north))
-        rough = cls(*np.degrees([np.arctan2(y, x), np.arctan2(z, np.hypot(x, y))]).tolist(), 1.0)
+        rough = cls(
+            math.degrees(math.atan2(y, x)), math.degrees(math.atan2(z, math.hypot(x, y))), 1
+        )
         points = np.clip(np.column_stack(rough.to_metres(lon, lat)), -1e8, 1e8)
         hull = shapely.convex_hull(shapely.linestrings(np.vstack([points, points[:1]])))
         circle = shapely.minimum_bounding_circle(hull.buffer(1))

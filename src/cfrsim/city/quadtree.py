@@ -38,7 +38,7 @@ class Quadtree:
         leaves = leaves[np.argsort(code[leaves] << 2 * level[leaves])]
         self._first = code[leaves] << 2 * level[leaves]
         self._end = (code[leaves] + 1) << 2 * level[leaves]
-        self.size_m: Floats = smallest_m * 2.0 ** level[leaves]
+        self.size_m: Floats = np.asarray(smallest_m * 2.0 ** level[leaves], np.float64)
 
     def __len__(self) -> int:
         return len(self._first)

@@ -43,7 +43,7 @@ class Pieces(NamedTuple):
 
 
 def _area(frame: NDArray[np.floating]) -> Floats:
-    return np.abs(frame[:, 2] * frame[:, 5] - frame[:, 3] * frame[:, 4]).astype(np.float64)
+    return np.asarray(np.abs(frame[:, 2] * frame[:, 5] - frame[:, 3] * frame[:, 4]), np.float64)
 
 
 class Points(NamedTuple):

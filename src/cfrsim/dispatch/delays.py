@@ -35,7 +35,7 @@ def delay_values(delay: Delay) -> Floats:
     values = np.concatenate(tables)
     order = np.argsort(values)
     shares = np.cumsum(np.concatenate(weights)[order])
-    return values[order][np.searchsorted(shares, mid_shares(_QUANTILES) * shares[-1])]
+    return np.asarray(values[order][np.searchsorted(shares, mid_shares(_QUANTILES) * shares[-1])])
 
 
 def mid_shares(count: int) -> Floats:

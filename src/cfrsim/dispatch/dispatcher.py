@@ -22,6 +22,7 @@ MEASURES = (
     "redundant_arrivals",
     "two_plus_arrivals",
 )
+_NO_LEAD = np.empty((0, 0))
 
 
 class Incidents(NamedTuple):
@@ -49,10 +50,12 @@ class Dispatcher:
         """Return the widest radius that any plan uses in each zone."""
         return np.asarray(self.rules["radius_m"][self.rule_of].max(axis=1))
 
-    def responses(self, incidents: Incidents, answer_chance: Floats) -> Responses:
+    def responses(
+        self, incidents: Incidents, answer_chance: Floats, leading: Floats = _NO_LEAD
+    ) -> Responses:
         """Draw what each volunteer in range would do, given every volunteer's own chance."""
         keys, zone, starts, distance_m, volunteer = incidents
-        behaviour = self.condition_of[zone], *self.conditions, self.prediction
+        behaviour = self.condition_of[zone], *self.conditions, self.prediction, leading
         return draw_responses(keys, starts, distance_m, volunteer, answer_chance, *behaviour)
 
     def dispatch(self, incidents: Incidents, responses: Responses) -> Dispatched:
@@ -69,9 +72,27 @@ class Dispatcher:
     ) -> None:
         """Add each incident's `MEASURES` to `sums`, which runs by stratum, plan and measure."""
         in_range, alerts, arrivals, first_s, _ = dispatched
-        chance = survival(self.outcomes.survival, self.timelines(incidents), first_s)
+        # Plans mostly share an incident's first arrival, so survival is found once for each run.
+        run, incident, distinct_s = _runs(first_s)
+        chance = survival(
+            self.outcomes.survival, self.timelines(incidents)[:, incident], distinct_s
+        )
         limit_s = float(self.outcomes.coverage_s)
-        _add(sums, stratum, in_range, first_s, chance, alerts, arrivals, limit_s)
+        _add(sums, stratum, in_range, first_s, chance, run, alerts, arrivals, limit_s)
+
+
+@compiled
+def _runs(values: Floats) -> tuple[NDArray[np.int32], Ints, Floats]:
+    """Number the runs of equal values along each row. Returns too each run's row and value."""
+    run = np.empty(values.shape, np.int32)
+    row, distinct, count = np.empty(values.size, np.int64), np.empty(values.size), -1
+    for i in range(len(values)):
+        last = np.nan
+        for p in range(values.shape[1]):
+            count += values[i, p] != last
+            last = distinct[count] = values[i, p]
+            run[i, p], row[count] = count, i
+    return run, row[: count + 1], distinct[: count + 1]
 
 
 @compiled
@@ -81,6 +102,7 @@ def _add(
     in_range: NDArray[np.int32],
     first_arrival_s: Floats,
     chance: Floats,
+    run: NDArray[np.int32],
     alerts: NDArray[np.int32],
     arrivals: NDArray[np.int32],
     coverage_s: float,
@@ -90,7 +112,7 @@ def _add(
         for p in range(sums.shape[1]):
             sums[s, p, 0] += in_range[i, p]
             sums[s, p, 1] += first_arrival_s[i, p] <= coverage_s
-            sums[s, p, 2] += chance[i, p]
+            sums[s, p, 2] += chance[run[i, p]]
             sums[s, p, 3] += alerts[i, p]
             sums[s, p, 4] += max(arrivals[i, p] - 1, 0)
             sums[s, p, 5] += arrivals[i, p] > 1

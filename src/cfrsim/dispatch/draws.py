@@ -43,8 +43,12 @@ def draw_responses(
     conditions: NDArray[np.void],
     seconds: Floats,
     prediction: Prediction,
+    leading: Floats,
 ) -> Responses:
-    """Draw a reply, its delay, the arrival and the prediction for every volunteer in range."""
+    """Draw a reply, its delay, the arrival and the prediction for every volunteer in range.
+
+    Each column of `leading` supplies the uniform numbers that decide one of the nearest replies.
+    """
     size = starts[-1]
     reply, doubted = np.empty(size, np.int8), np.zeros(size, np.bool_)
     reply_s, arrival_s = np.empty(size), np.empty(size)
@@ -55,6 +59,8 @@ def draw_responses(
         plain = row["accept_arrival"] == 1 and row["silent_arrival"] == 0 and not predicts
         for j in range(start, starts[i + 1]):
             u, v = two_uniforms(mix(key, 2 * (j - start)))
+            if j - start < leading.shape[1]:
+                u = leading[i, j - start]
             chance = row["answer_base"] + row["answer_slope"] * answer_chance[volunteer[j]]
             answers, accepts = u < chance, u < chance * row["accept_share"]
             rejects = answers and not accepts
@@ -82,13 +88,13 @@ def draw_responses(
 def draw_timelines(
     keys: NDArray[np.uint64], condition: Ints, conditions: NDArray[np.void], seconds: Floats
 ) -> Floats:
-    """Return the witness, triage and ambulance delays, as three columns of one value each."""
-    drawn = np.empty((3, len(keys), 1))
+    """Return the witness, triage and ambulance delays, as three rows."""
+    drawn = np.empty((3, len(keys)))
     for i in range(len(keys)):
         row = conditions[condition[i]]
         u, v = two_uniforms(mix(keys[i], 1))
         w, _ = two_uniforms(mix(keys[i], 2))
-        drawn[0, i, 0] = seconds[row["witness_s_start"] + int(u * row["witness_s_size"])]
-        drawn[1, i, 0] = seconds[row["triage_s_start"] + int(v * row["triage_s_size"])]
-        drawn[2, i, 0] = seconds[row["ambulance_s_start"] + int(w * row["ambulance_s_size"])]
+        drawn[0, i] = seconds[row["witness_s_start"] + int(u * row["witness_s_size"])]
+        drawn[1, i] = seconds[row["triage_s_start"] + int(v * row["triage_s_size"])]
+        drawn[2, i] = seconds[row["ambulance_s_start"] + int(w * row["ambulance_s_size"])]
     return drawn

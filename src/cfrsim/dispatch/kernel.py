@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cfrsim.compiled import Floats, Ints, compiled
+from cfrsim.compiled import Floats, Ints, compiled, inlined
 from cfrsim.dispatch.draws import ACCEPT, REJECT, Responses
 from cfrsim.scenario.policies import Rule
 
@@ -106,7 +106,7 @@ def dispatch(
     return Dispatched(in_range, alerts, arrivals, first_arrival_s, alert_s)
 
 
-@compiled
+@inlined
 def _insert(ordered: Floats, head: int, tail: int, value: float) -> None:
     while tail > head and ordered[tail - 1] > value:
         ordered[tail] = ordered[tail - 1]

@@ -1,7 +1,7 @@
 """What every table of a scenario shares: strict keys, checked values and overriding."""
 
 from pathlib import Path
-from typing import Annotated, Any, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self, cast
 
 import pandas as pd
 from pydantic import (
@@ -89,7 +89,7 @@ class Settings(BaseModel):
             return self
         dropped = self.displaced_by(set(changes))
         kept = {key: value for key, value in self.given().items() if key not in dropped}
-        return type(self).model_construct(**(kept | changes))
+        return cast(Self, self.model_construct(**(kept | changes)))
 
 
 class TableOptions(Settings):

@@ -65,7 +65,7 @@ def make_cells(city: City, people: Surface | None, samples: int, *, private: boo
     )
 
     def total(pieces: Pieces) -> Floats:
-        return tree.totals(*pieces.frame[:, :2].T, pieces.weight)
+        return tree.totals(pieces.frame[:, 0], pieces.frame[:, 1], pieces.weight)
 
     strata = [Surface.grouped(p, tree.locate(*p.frame[:, :2].T), len(tree)) for p in incidents]
     weights = np.array([surface.totals for surface in strata])

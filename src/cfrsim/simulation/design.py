@@ -74,8 +74,8 @@ def zone_design(city: City, classes: Sequence[str], samples: int) -> tuple[Desig
     enough that drawing the volunteers and tallying the zones stay a small part of its cost.
     """
     weights = city.incidents_per_year()
-    volunteers = int(city.volunteers_by_zone().sum())
-    largest = max(_SMALLEST_REPLICATE, 4 * np.count_nonzero(weights), min(volunteers // 2, 100_000))
+    strata, volunteers = int(np.count_nonzero(weights)), int(city.volunteers_by_zone().sum())
+    largest = max(_SMALLEST_REPLICATE, 4 * strata, min(volunteers // 2, 100_000))
     replicates = max(MIN_REPLICATES, math.ceil(samples / largest))
     # A size that divides the samples gives exactly as many as were asked for.
     fitting = (r for r in range(replicates, replicates * 3 // 2) if samples % r == 0)

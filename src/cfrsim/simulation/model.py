@@ -114,8 +114,8 @@ def build_behaviour(
     if scenario.predictor and scenario.predictor.source == "roster":
         prediction = Prediction(own_chance=True)
     elif scenario.predictor:
-        recalls = scenario.predictor.recall_ignored, scenario.predictor.recall_answered
-        prediction = Prediction(*map(float, recalls), False)
+        predictor = scenario.predictor
+        prediction = Prediction(float(predictor.recall_ignored), float(predictor.recall_answered))
     conditions, no_plans = builder.build(), np.zeros((zones, 0), np.int64)
     dispatchers = [
         Dispatcher(conditions, by_zone, pack_rules([]), no_plans, prediction, scenario.outcomes)

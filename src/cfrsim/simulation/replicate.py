@@ -78,8 +78,8 @@ def run_incidents(
         radius_m = dispatcher.radius_m()
         index = VolunteerIndex(east, north, crowd.availability, radius_m)
         scale = model.city.projection.scale(x, y)
-        for part, *neighbours in index.in_range(x, y, scale, radius_m[zone], keys):
-            incidents = Incidents(keys[part], zone[part], *neighbours)
+        for part, starts, metres, who in index.in_range(x, y, scale, radius_m[zone], keys):
+            incidents = Incidents(keys[part], zone[part], starts, metres, who)
             responses = dispatcher.responses(incidents, crowd.answer_chance)
             dispatched = dispatcher.dispatch(incidents, responses)
             points = Points(x[part], y[part], zone[part])

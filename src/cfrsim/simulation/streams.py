@@ -14,6 +14,8 @@ class Pass(IntEnum):
     WORKLOAD = 2
     EXAMPLES = 3
     CIRCLE = 4
+    RECRUIT_SEARCH = 5
+    RECRUIT_CHECK = 6
 
 
 class Purpose(IntEnum):
@@ -22,6 +24,7 @@ class Purpose(IntEnum):
     MOVES = 2
     INCIDENTS = 3
     TIES = 4
+    RECRUITS = 5
 
 
 def stream(seed: int, *name: int) -> np.random.Generator:

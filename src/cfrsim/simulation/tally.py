@@ -26,8 +26,9 @@ class Tally:
     def add(self, sums: Floats, averaging: tuple[Ints, Ints, Floats]) -> None:
         """Add a replicate's sums by stratum, which a sparse matrix averages into groups."""
         self.replicates += 1
-        flat = [a.reshape(len(a), -1) for a in (self.mean, self.squares, self.change_squares, sums)]
-        _add(self.replicates, *flat, *averaging)
+        arrays = self.mean, self.squares, self.change_squares, sums
+        mean, squares, change_squares, sums = (a.reshape(len(a), -1) for a in arrays)
+        _add(self.replicates, mean, squares, change_squares, sums, *averaging)
 
     def merge(self, other: "Tally") -> None:
         """Add another tally's replicates (Chan's formula)."""

@@ -15,7 +15,10 @@ from cfrsim.simulation.tally import Tally
 _PAIRS_AT_ONCE = 50_000
 _LARGEST_REPLICATE = 1000
 _BLOCK_REPLICATES = 25
-_FIRST_SAMPLES, _MOST_SAMPLES = 400_000, 5_000_000
+_FIRST_SAMPLES, _MOST_SAMPLES = 200_000, 5_000_000
+# The nearest replies matter most, so a replicate spreads them evenly, on a lattice. A random shift
+# keeps each incident an exact draw, and the replicates independent.
+_LATTICE = np.sqrt([2, 3, 5, 7, 11]) % 1
 _ONE_GROUP = (np.array([0, 1]), np.array([0]))
 
 
@@ -62,6 +65,7 @@ def _run_block(disc: Disc, seed: int, size: int, replicates: range) -> Tally:
     zeros, starts = np.zeros(step * n, np.int64), np.arange(step + 1) * n
     for replicate in replicates:
         rng = stream(seed, Pass.CIRCLE, n, replicate)
+        shift = rng.random(len(_LATTICE))
         sums = np.zeros((1, dispatcher.rule_of.shape[1], len(MEASURES)))
         for done in range(0, size, step):
             count, kinds = min(step, size - done), len(disc.answer_chances)
@@ -69,7 +73,8 @@ def _run_block(disc: Disc, seed: int, size: int, replicates: range) -> Tally:
             who = rng.integers(kinds, size=count * n) if kinds > 1 else zeros
             keys, zone = incident_keys(rng, count), zeros[:count]
             incidents = Incidents(keys, zone, starts[: count + 1], distance_m, who)
-            responses = dispatcher.responses(incidents, disc.answer_chances)
+            leading = (np.arange(done, done + count)[:, None] * _LATTICE + shift) % 1
+            responses = dispatcher.responses(incidents, disc.answer_chances, leading)
             dispatcher.add_outcomes(
                 sums, zone, incidents, dispatcher.dispatch(incidents, responses)
             )
