@@ -1,0 +1,78 @@
+"""`cfrsim recruit`."""
+
+from typing import Annotated
+
+import typer
+
+import cfrsim
+from cfrsim.cli import options
+from cfrsim.cli.console import finish, number, print_table, progress_bar, say
+
+Add = Annotated[int | None, typer.Option("--add", metavar="N", help="Place this many recruits.")]
+Target = Annotated[
+    float | None,
+    typer.Option(
+        "--target-coverage", help="Instead, find how many this coverage takes, such as 0.4."
+    ),
+]
+Plan = Annotated[str | None, typer.Option("--plan", help="The plan in force. Default: the first.")]
+MaxShare = Annotated[
+    float,
+    typer.Option(
+        "--max-share",
+        help="The largest share of a zone's residents who would be volunteers, today's included.",
+    ),
+]
+_ROWS = 15
+
+
+def recruit(
+    scenario: options.ScenarioFile,
+    add: Add = None,
+    target_coverage: Target = None,
+    plan: Plan = None,
+    max_share: MaxShare = 0.01,
+    out: options.Out = None,
+    seed: options.Seed = None,
+    samples: options.Samples = None,
+    workers: options.Workers = None,
+    open_page: options.Open = False,
+) -> None:
+    """Find where more volunteers save most lives, or how many a coverage target takes."""
+    from cfrsim.report.folder import check_folder
+    from cfrsim.scenario.loading import input_files
+    from cfrsim.studies.recruit.study import FILES
+
+    study, folder = cfrsim.load_scenario(scenario), options.out_folder(out, scenario)
+    check_folder(folder, FILES, inputs=input_files(study))
+    with progress_bar() as progress:
+        advice = cfrsim.recruit(
+            study,
+            add=add,
+            target_coverage=target_coverage,
+            plan=plan,
+            max_share=max_share,
+            seed=seed,
+            samples=samples,
+            workers=workers,
+            progress=progress,
+        )
+    page = advice.save(folder)
+    say(f"{study.name}. {study.note}" if study.note else study.name)
+    say("\n".join(advice.summary))
+    chosen = advice.zones[advice.zones["recruits"] > 0].to_dict("records")
+    if chosen:
+        say()
+        header = ["Zone", "Recruits", "Volunteers today", "Coverage today %", "Afterwards %"]
+        rows = [
+            [
+                zone["zone"],
+                *(number(zone[column]) for column in ("recruits", "volunteers")),
+                *(number(100 * zone[f"coverage_{when}"]) for when in ("before", "after")),
+            ]
+            for zone in chosen[:_ROWS]
+        ]
+        print_table(header, rows)
+    if len(chosen) > _ROWS:
+        say(f"recruit.csv has {len(chosen) - _ROWS:,} more zones with recruits.")
+    finish(page, open_page)

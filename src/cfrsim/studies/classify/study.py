@@ -1,0 +1,200 @@
+"""`classify`, and the zones that it draws."""
+
+import math
+import os
+from dataclasses import dataclass, field
+from numbers import Real
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+
+from cfrsim.city.projection import DEGREES
+from cfrsim.errors import InputError, collect_warnings, warn
+from cfrsim.inputs.geometry import area_km2
+from cfrsim.inputs.population import read_population
+from cfrsim.report.files import PAGE
+from cfrsim.report.folder import output_folder
+from cfrsim.report.kml import write_kml
+from cfrsim.report.pages import render_page
+from cfrsim.report.tiles import resolve_tiles
+from cfrsim.report.zone_map import zone_map
+from cfrsim.scenario.base import label
+from cfrsim.scenario.loading import input_files, read_tables
+from cfrsim.scenario.model import Scenario, scenario_error
+from cfrsim.studies.classify.cells import count_people
+from cfrsim.studies.classify.clusters import RURAL, urban_clusters
+from cfrsim.studies.classify.lattice import Lattice
+
+ZONES = "zones.kml"
+_USED = ("name", "note", "credits", "population", "map")
+_DENSEST = 200_000  # people in a km², beyond any city
+
+
+@dataclass(frozen=True, eq=False)
+class Classification:
+    """What `classify` drew.
+
+    Attributes
+    ----------
+    zones
+        Name, class, population, area_km2 and people_per_km2: the urban zones, most populous
+        first, then the rural one. It can serve as a scenario's `zones`.
+    summary
+        The result and the rule, in words.
+    warnings
+        What was repaired, left out or doubted in the input.
+    """
+
+    zones: gpd.GeoDataFrame
+    summary: list[str]
+    warnings: list[str]
+    _scenario: Scenario = field(repr=False)
+
+    def save(self, out: str | os.PathLike[str]) -> Path:
+        """Write `zones.kml` and a page with its map, and return the page's path."""
+        scenario = self._scenario
+        layers = {"class": "Class", "population": "People", "people_per_km2": "People per km²"}
+        page = render_page(
+            "classify.html",
+            scenario=scenario,
+            summary=self.summary,
+            zones=self.zones.to_dict("records"),
+            map=zone_map(self.zones, layers, **scenario.map.given()),
+            warnings=self.warnings,
+        )
+        about = " ".join(filter(None, [scenario.note, *self.summary, *scenario.credits]))
+        with output_folder(Path(out), inputs=input_files(scenario)) as folder:
+            (folder / PAGE).write_text(page, encoding="utf-8")
+            write_kml(
+                self.zones[["name", "class", "population", "geometry"]].round(1),
+                folder / ZONES,
+                title=f"{scenario.name}: urban and rural zones",
+                description=about,
+            )
+        return Path(out) / PAGE
+
+
+def classify(
+    scenario: Scenario | str | os.PathLike[str],
+    *,
+    min_per_km2: float = 300,
+    min_population: float = 5000,
+) -> Classification:
+    """Draw urban and rural zones over the whole of a scenario's population layer.
+
+    Parameters
+    ----------
+    scenario
+        A scenario, or the path of a scenario file. The file needs only `[population]`, and may
+        name zones that do not exist yet.
+    min_per_km2
+        The fewest people in a 1 km cell of an urban cluster.
+    min_population
+        The fewest people in an urban cluster.
+
+    Raises
+    ------
+    InputError
+        When an argument, the population table or its file cannot be used.
+    """
+    for name, value in (("min_per_km2", min_per_km2), ("min_population", min_population)):
+        if isinstance(value, bool) or not isinstance(value, Real) or not 0 < value < math.inf:
+            raise InputError(f"{name} = {value}: Give a number of people above 0.")
+    with collect_warnings() as warnings:
+        scenario = _population_only(scenario)
+        lattice, cells = _read_cells(scenario)
+        col, row, people = (cells[column].to_numpy() for column in ("col", "row", "people"))
+        cells["cluster"] = urban_clusters(
+            col, row, people, min_per_km2=min_per_km2, min_population=min_population
+        )
+        zones = _zones(cells, lattice)
+        if zones["class"].nunique() == 1:
+            warn(
+                f"Every populated cell is {zones['class'][0]}, so a scenario cannot name the "
+                f"other class. The cells hold from {people.min():,.0f} to {people.max():,.0f} "
+                "people. Check unit under [population], or change the thresholds."
+            )
+    rule = (
+        f"An urban zone is a group of 1 km cells, each with at least {min_per_km2:,.10g} people, "
+        f"that touch at a side or a corner and together hold at least {min_population:,.10g}. "
+        "All other populated cells are rural."
+    )
+    return Classification(zones, [_result(zones), rule, _cells_used(lattice)], warnings, scenario)
+
+
+def _population_only(scenario: Scenario | str | os.PathLike[str]) -> Scenario:
+    """Keep the tables that matter here, so that the others need not be valid yet."""
+    if isinstance(scenario, Scenario):
+        path, tables = scenario._path, scenario.given()
+    elif isinstance(scenario, str | os.PathLike):
+        path = Path(scenario)
+        tables = {"name": path.stem, **read_tables(path)}
+    else:
+        raise InputError(f"scenario = {scenario!r}: Give a Scenario, or the path of its file.")
+    if "population" not in tables:
+        raise InputError(
+            f"{path or 'The scenario'}: There is no population to classify. Add [population], "
+            'with file = "...".'
+        )
+    kept = {key: tables[key] for key in _USED if key in tables}
+    plans = {"none": {"default": {"policy": "none"}}}
+    reduced = Scenario(path, **kept, volunteers={"count": 0}, plans=plans)
+    try:
+        resolve_tiles(reduced.map.tiles, reduced.map.attribution)
+    except InputError as error:
+        raise scenario_error(reduced, str(error)) from None
+    if "zones" in tables:
+        warn("[zones] plays no part here: the whole population layer is classified.")
+    return reduced
+
+
+def _read_cells(scenario: Scenario) -> tuple[Lattice, pd.DataFrame]:
+    assert scenario.population is not None
+    settings = scenario.population.given()
+    source = settings.pop("file")
+    layer = read_population(source, **settings)
+    if not layer.people.any():
+        raise InputError(f"{label(source)}: Nobody lives here. Check value under [population].")
+    try:
+        lattice = Lattice.over(layer)
+    except ValueError as error:
+        raise InputError(f"{label(source)}: {error}") from None
+    cells = count_people(layer, lattice)
+    if (most := cells["people"].max()) > _DENSEST:
+        warn(
+            f"{label(source)}: {most:,.0f} people in one km² is implausible. Check value, and "
+            'whether unit should be "per_km2".'
+        )
+    return lattice, cells
+
+
+def _zones(cells: pd.DataFrame, lattice: Lattice) -> gpd.GeoDataFrame:
+    rows, shapes = [], []
+    for number, group in sorted(cells.groupby("cluster"), key=lambda pair: pair[0] == RURAL):
+        name, kind = ("Rural", "rural") if number == RURAL else (f"Urban {number!s}", "urban")
+        rows.append({"name": name, "class": kind, "population": group["people"].sum()})
+        shapes.append(lattice.outline(group["col"].to_numpy(), group["row"].to_numpy()))
+    geometry = np.concatenate(shapes)
+    table = pd.DataFrame(rows).assign(area_km2=area_km2(geometry))
+    table["people_per_km2"] = table["population"] / table["area_km2"]
+    return gpd.GeoDataFrame(table, geometry=geometry, crs=DEGREES)
+
+
+def _result(zones: pd.DataFrame) -> str:
+    urban, everyone = zones[zones["class"] == "urban"], zones["population"].sum()
+    if urban.empty:
+        return f"There is no urban zone: all {everyone:,.0f} people are rural."
+    people = urban["population"].sum()
+    subject = "One urban zone holds" if len(urban) == 1 else f"{len(urban):,} urban zones hold"
+    return (
+        f"{subject} {people:,.0f} of {everyone:,.0f} people ({people / everyone:.1%}), on "
+        f"{urban['area_km2'].sum():,.0f} of {zones['area_km2'].sum():,.0f} populated km²."
+    )
+
+
+def _cells_used(lattice: Lattice) -> str:
+    if lattice.follows_source:
+        return "The cells follow the population layer's own grid."
+    return "The cells are squares in an equal-area projection centred on the population layer."
