@@ -17,12 +17,12 @@ from cfrsim.city.zones import Zones, prepare_zones
 from cfrsim.compiled import Floats, Ints
 from cfrsim.errors import InputError, warn
 from cfrsim.inputs.geometry import area_km2, polygonal
-from cfrsim.inputs.layers import Areas, Grid
+from cfrsim.inputs.layers import Areas, Grid, label
 from cfrsim.inputs.points import read_points
 from cfrsim.inputs.population import read_population
 from cfrsim.inputs.zones import read_zones
 from cfrsim.limits import MAX_RADIUS_M
-from cfrsim.scenario.base import Source, label
+from cfrsim.scenario.base import Source
 from cfrsim.scenario.model import Scenario
 from cfrsim.scenario.sources import Column
 

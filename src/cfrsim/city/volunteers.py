@@ -10,8 +10,8 @@ from cfrsim.city.geography import Geography
 from cfrsim.city.surface import Density, Points
 from cfrsim.compiled import Floats, Ints
 from cfrsim.errors import InputError, warn
+from cfrsim.inputs.layers import label
 from cfrsim.inputs.roster import read_roster
-from cfrsim.scenario.base import label
 from cfrsim.scenario.model import Scenario
 
 

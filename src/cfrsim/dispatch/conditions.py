@@ -8,9 +8,9 @@ from scipy import special
 
 from cfrsim.compiled import Floats
 from cfrsim.dispatch.delays import delay_values, mid_shares
+from cfrsim.inputs.layers import label
 from cfrsim.inputs.logs import read_log
 from cfrsim.scenario import presets
-from cfrsim.scenario.base import label
 from cfrsim.scenario.behaviour import REPLY_KEYS, Replies, SpeedLine, Travel, check_reply_shares
 from cfrsim.scenario.delays import Delay, check_not_minutes
 from cfrsim.scenario.model import Behaviour

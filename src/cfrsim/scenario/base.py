@@ -102,8 +102,3 @@ class TableOptions(Settings):
     def reading(self) -> dict[str, Any]:
         """Return the options as the readers take them."""
         return {"sheet": self.sheet, "encoding": self.encoding, "decimal": self.decimal}
-
-
-def label(source: Path | pd.DataFrame) -> str:
-    """Name a source in a message."""
-    return source.name if isinstance(source, Path) else "the table in memory"

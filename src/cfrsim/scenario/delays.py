@@ -11,7 +11,8 @@ from pydantic import (
 )
 
 from cfrsim.errors import warn
-from cfrsim.scenario.base import Positive, Seconds, Settings, Source, TableOptions, label
+from cfrsim.inputs.layers import label
+from cfrsim.scenario.base import Positive, Seconds, Settings, Source, TableOptions
 
 
 class Lognormal(Settings):

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 
 from cfrsim.city.amounts import DEFAULT_PER_100K
 from cfrsim.dispatch.conditions import ConditionsBuilder, speed_line
+from cfrsim.inputs.layers import label
 from cfrsim.scenario import presets
-from cfrsim.scenario.base import label
 from cfrsim.scenario.model import Change, Scenario, period_shares
 from cfrsim.scenario.placement import Local
 from cfrsim.simulation.model import Setup

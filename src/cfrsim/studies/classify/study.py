@@ -13,6 +13,7 @@ import pandas as pd
 from cfrsim.city.projection import DEGREES
 from cfrsim.errors import InputError, collect_warnings, warn
 from cfrsim.inputs.geometry import area_km2
+from cfrsim.inputs.layers import label
 from cfrsim.inputs.population import read_population
 from cfrsim.report.files import PAGE
 from cfrsim.report.folder import output_folder
@@ -20,7 +21,6 @@ from cfrsim.report.kml import write_kml
 from cfrsim.report.pages import render_page
 from cfrsim.report.tiles import resolve_tiles
 from cfrsim.report.zone_map import zone_map
-from cfrsim.scenario.base import label
 from cfrsim.scenario.loading import input_files, read_tables
 from cfrsim.scenario.model import Scenario, scenario_error
 from cfrsim.studies.classify.cells import count_people

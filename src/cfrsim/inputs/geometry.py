@@ -1,0 +1,135 @@
+"""Shapes in degrees: their reference system, validity and area."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pyproj
+import shapely
+from numpy.typing import ArrayLike, NDArray
+
+from cfrsim.errors import InputError, listing, warn
+
+Shapes = NDArray[np.object_]
+Floats = NDArray[np.float64]
+DEGREES = "EPSG:4326"
+GEOD = pyproj.Geod(ellps="WGS84")
+NO_CRS = 'Give its coordinate system, such as crs = "EPSG:2193".'
+_POLYGON, _MULTIPOLYGON = 3, 6
+
+
+def choose_crs(own: Any, stated: Any, name: str) -> pyproj.CRS | None:
+    """Return the coordinate system that a file or the user gives, refusing a contradiction."""
+    try:
+        found, given = (None if crs is None else pyproj.CRS(crs).to_2d() for crs in (own, stated))
+    except pyproj.exceptions.CRSError:
+        raise InputError(f'{name}: crs = "{stated or own}" is unknown. {NO_CRS}') from None
+    found = found if found and (found.is_geographic or found.is_projected) else None
+    if given and not (given.is_geographic or given.is_projected):
+        raise InputError(f'{name}: crs = "{stated}" does not place a map on the Earth. {NO_CRS}')
+    if found and given and not found.equals(given, ignore_axis_order=True):
+        if found.to_epsg(20) is None or found.to_epsg(20) != given.to_epsg(20):
+            raise InputError(
+                f'{name} states that it is in {found.name}, not crs = "{stated}". Remove crs.'
+            )
+    return found or given
+
+
+def check_degrees(x: Floats, y: Floats, place: Callable[[NDArray[np.bool_]], str]) -> None:
+    """Refuse coordinates that cannot be longitudes and latitudes. `place` names the first."""
+    wrong = (np.abs(x) > 360) | (np.abs(y) > 90)
+    if not wrong.any():
+        return
+    if abs(x[wrong][0]) <= 90 and abs(y[wrong][0]) <= 180:
+        raise InputError(
+            f"{place(wrong)}: The latitude is beyond 90°, so longitude and latitude look swapped. "
+            "Put the longitude first, as x."
+        )
+    raise InputError(
+        f"{place(wrong)}: The coordinates look like projected metres, not longitude and latitude. "
+        f"Export the file again in WGS84. Or: {NO_CRS.lower().replace('epsg', 'EPSG')}"
+    )
+
+
+def to_degrees(shapes: Shapes, crs: pyproj.CRS | None, place: Callable[[int], str]) -> Shapes:
+    """Return flat shapes in WGS84, whole across 180°. Without a `crs` they must be in degrees."""
+    shapes = shapely.force_2d(shapes)
+    points, owner = shapely.get_coordinates(shapes, return_index=True)
+    if not np.isfinite(points).all():
+        first = owner[~np.isfinite(points).all(axis=1)][0]
+        raise InputError(f"{place(first)}: A coordinate is not a number. Export the file again.")
+    if crs is None or crs.is_geographic:
+        check_degrees(points[:, 0], points[:, 1], lambda wrong: place(owner[wrong][0]))
+    elif len(points) > 1 and np.abs(points).max() <= 360 and np.ptp(points, axis=0).max() < 20:
+        raise InputError(
+            f"{place(0)}: The coordinates look like degrees, not {crs.name}. Check crs."
+        )
+    if crs is not None and not crs.equals(DEGREES, ignore_axis_order=True):
+        if crs.is_projected and np.abs(points).max(initial=0) < 1e9:
+            # An edge that is straight in one system is curved in another.
+            shapes = shapely.segmentize(shapes, 2000)
+        convert = pyproj.Transformer.from_crs(crs, DEGREES, always_xy=True).transform
+        shapes = shapely.transform(shapes, lambda p: np.column_stack(convert(*_lists(p))))
+        points, owner = shapely.get_coordinates(shapes, return_index=True)
+        if not np.isfinite(points).all():
+            first = owner[~np.isfinite(points).all(axis=1)][0]
+            raise InputError(f"{place(first)}: The coordinates lie outside {crs.name}. Check crs.")
+    west, _, east, _ = shapely.bounds(shapes).T
+    for index in np.flatnonzero(east - west > 180):
+        moved = shapely.transform(shapes[index], lambda p: p + (p[:, :1] < 0) * [360, 0])
+        if 0 < moved.bounds[2] - moved.bounds[0] < east[index] - west[index]:
+            shapes[index] = moved
+    return np.asarray(shapes)
+
+
+def _lists(points: Floats) -> Any:
+    # pyproj takes an array of one value for a scalar, which NumPy deprecates.
+    return points.T.tolist() if len(points) == 1 else points.T
+
+
+def polygonal(geometries: ArrayLike) -> Shapes:
+    """Return each shape as a valid polygon or multipolygon, which may be empty."""
+    shapes = np.array(geometries, dtype=object)
+    for index in np.flatnonzero(~np.isin(shapely.get_type_id(shapes), (_POLYGON, _MULTIPOLYGON))):
+        shapes[index] = shapely.MultiPolygon(_polygons(shapes[index]))
+    for index in np.flatnonzero(~shapely.is_valid(shapes)):
+        # Part by part, so that parts which overlap are joined and do not cancel out.
+        mended = shapely.make_valid(shapely.get_parts(shapes[index]))
+        whole = shapely.union_all([part for shape in mended for part in _polygons(shape)])
+        shapes[index] = shapely.MultiPolygon(_polygons(whole))
+    return shapes
+
+
+def _polygons(shape: Any) -> list[Any]:
+    if shape is None or shape.is_empty:
+        return []
+    if shape.geom_type == "Polygon":
+        return [shape]
+    return [polygon for part in getattr(shape, "geoms", ()) for polygon in _polygons(part)]
+
+
+def repaired(shapes: Shapes, names: list[str], source: str) -> Shapes:
+    """Return valid polygons, with a warning that names those whose outline was at fault."""
+    faulty = {}
+    for index in np.flatnonzero(~shapely.is_valid(shapes) & ~shapely.is_missing(shapes)):
+        reasons = shapely.is_valid_reason(_polygons(shapes[index]) or [shapely.Point(0, 0)])
+        # Parts that merely touch, as those cut at 180° do, are no fault of the outline.
+        if reason := next((r for r in reasons if r != "Valid Geometry"), None):
+            faulty[names[index]] = reason.split("[")[0].lower()
+    if faulty:
+        warn(
+            f"{source}: The outline of {listing(faulty)} was repaired "
+            f"({', '.join(sorted(set(faulty.values())))}). Check it on the map."
+        )
+    return polygonal(shapes)
+
+
+def area_km2(geometries: ArrayLike) -> Floats:
+    """Return the geodesic areas of polygons in degrees."""
+    parts, shape = shapely.get_parts(np.array(geometries, dtype=object), return_index=True)
+    rings, part = shapely.get_rings(parts, return_index=True)
+    points = shapely.get_coordinates(rings)
+    outlines = np.split(points, np.cumsum(shapely.get_num_coordinates(rings)))[:-1]
+    areas = np.array([abs(GEOD.polygon_area_perimeter(*ring.T)[0]) for ring in outlines])
+    sign = np.where(np.diff(part, prepend=-1) > 0, 1, -1)  # a polygon's later rings are holes
+    return np.bincount(shape[part], sign * areas, np.size(geometries)).astype(float) / 1e6

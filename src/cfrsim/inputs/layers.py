@@ -1,0 +1,38 @@
+"""Population layers as the readers give them. Both hold counts of people, never densities."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pyproj
+from affine import Affine
+from numpy.typing import NDArray
+
+Source = Path | pd.DataFrame
+# West, south, east and north, in degrees. East may exceed 180.
+Window = tuple[float, float, float, float]
+
+
+@dataclass(frozen=True)
+class Grid:
+    """The populated cells of a grid, each once. `transform` takes a column and row to a corner."""
+
+    crs: pyproj.CRS
+    transform: Affine
+    col: NDArray[np.int32]
+    row: NDArray[np.int32]
+    people: NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Areas:
+    """Valid polygons in degrees, with their people."""
+
+    geometry: NDArray[np.object_]
+    people: NDArray[np.float64]
+
+
+def label(source: Source) -> str:
+    """Name a source in a message."""
+    return source.name if isinstance(source, Path) else "the table in memory"

@@ -1,0 +1,50 @@
+"""Points, such as past incidents, from a table or from any file of shapes."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import shapely
+
+from cfrsim.errors import InputError, warn
+from cfrsim.inputs.coordinates import read_coordinates
+from cfrsim.inputs.features import read_features
+from cfrsim.inputs.geometry import Floats, to_degrees
+from cfrsim.inputs.layers import Source
+from cfrsim.inputs.tables import Table
+
+
+@dataclass(frozen=True)
+class Points:
+    """Locations in WGS84, and the rows that they came from."""
+
+    lon: Floats
+    lat: Floats
+    table: Table
+
+
+def read_points(
+    source: Source, *, crs: str | None = None, layer: str | None = None, **table_options: Any
+) -> Points:
+    """Read points. Rows without a location are counted in a warning, and left out."""
+    features = read_features(source, crs=crs, layer=layer, private=True, **table_options)
+    table, shapes = features.table, features.shapes
+    if shapes is None:
+        x, y, system, *_ = read_coordinates(table, crs)
+        # Systems that cannot store a blank write 0, 0.
+        known = np.isfinite(x + y) & ((x != 0) | (y != 0))
+        points = np.where(known, shapely.points(np.nan_to_num(x), np.nan_to_num(y)), None)
+        shapes = to_degrees(points, system, lambda row: table.place([row]))
+    lon, lat = shapely.bounds(shapes)[:, :2].T
+    single = (shapely.get_dimensions(shapes) == 0) & (shapely.get_num_coordinates(shapes) == 1)
+    kept = single & ((lon != 0) | (lat != 0))
+    if not kept.any():
+        raise InputError(
+            f"{table.label} holds no points. Give a point, or coordinates, in each row."
+        )
+    if not kept.all():
+        warn(
+            f"{table.place(~kept)}: {(~kept).sum():,} of {len(kept):,} rows, this one first, have "
+            "no point as their location and are left out."
+        )
+    return Points(lon[kept], lat[kept], table.select(kept))

@@ -1,0 +1,59 @@
+"""A roster of real volunteers. No message quotes a name or a location."""
+
+import difflib
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cfrsim.errors import InputError, warn
+from cfrsim.inputs.geometry import Floats
+from cfrsim.inputs.layers import Source
+from cfrsim.inputs.points import read_points
+from cfrsim.inputs.tables import Table
+
+
+@dataclass(frozen=True)
+class Roster:
+    """`response_probability` is the chance of answering an alert, and NaN where unknown."""
+
+    lon: Floats
+    lat: Floats
+    availability: Floats
+    response_probability: Floats
+    ids: list[str]
+
+
+def read_roster(source: Source, **options: Any) -> Roster:
+    """Read a roster, with the options of `read_points`. A row without an id takes its line's."""
+    points = read_points(source, **options)
+    table = points.table
+    column = table.find("volunteer_id", "responder_id", "id")
+    written = table.text(column) if column else pd.Series([""] * len(table))
+    repeated = (written.duplicated() & (written != "")).to_numpy()
+    if repeated.any():
+        raise InputError(
+            f'{table.place(repeated)}: An earlier row has the same "{column}". Give each '
+            "volunteer one row, or they would count twice."
+        )
+    ids = [text or f"{table.row_word} {n}" for text, n in zip(written, table.lines, strict=True)]
+    availability = np.nan_to_num(_shares(table, "availability"), nan=1.0)
+    return Roster(points.lon, points.lat, availability, _shares(table, "response_probability"), ids)
+
+
+def _shares(table: Table, name: str) -> Floats:
+    # A shapefile cuts names to ten characters.
+    column = table.find(name, name[:10])
+    if column is None:
+        for near in difflib.get_close_matches(name, map(str.casefold, table.columns), n=1):
+            warn(f'{table.label}: Column "{near}" is not read. If it is {name}, rename it so.')
+        return np.full(len(table), np.nan)
+    shares = table.numbers(column, percent=True)
+    wrong = (shares < 0) | (shares > 1)
+    if wrong.any():
+        raise InputError(
+            f'{table.place(wrong)}: "{column}" is {shares[wrong][0]:g}, but a share lies between '
+            "0 and 1. For 60%, write 0.6."
+        )
+    return shares

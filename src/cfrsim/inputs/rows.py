@@ -1,0 +1,170 @@
+"""The rows of a CSV file or a workbook, and which of them is the header."""
+
+import csv
+import io
+import re
+from collections import Counter
+from collections.abc import Sequence
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from cfrsim.errors import InputError, listing, suggest, warn
+from cfrsim.inputs.bounds import MAX_TABLE_VALUES, MAX_TEXT_BYTES
+from cfrsim.inputs.text import ENCODING_REMEDY, check_size, decode, read_bytes
+
+Rows = list[tuple[int, Sequence[Any]]]  # each with its line in the file
+_SAMPLE = 200
+_NUMERIC = re.compile(r"[-+]?[\d.,:/ TZ-]*\d[\d.,:/ TZ-]*")
+_TOO_BIG = f"more than {MAX_TABLE_VALUES:,} values. Export only the rows and columns needed."
+
+
+def csv_rows(path: Path, encoding: str | None) -> tuple[Rows, str]:
+    """Return a text table's rows that are not blank, and its delimiter."""
+    text = decode(read_bytes(path), path.name, encoding, ENCODING_REMEDY)
+    # The limit is global, so it is only ever raised. A WKT polygon is a very long value.
+    csv.field_size_limit(max(csv.field_size_limit(), MAX_TEXT_BYTES))
+    stated = re.match(r'"?sep=([^\r\n])"?[^\r\n]*', text)
+    text = text[stated.end() :] if stated else text
+    delimiter = stated[1] if stated else _delimiter(text[:2_000_000])
+    if text.count(delimiter) + max(text.count("\n"), text.count("\r")) > MAX_TABLE_VALUES:
+        raise InputError(f"{path.name} has {_TOO_BIG}")
+    reader = _reader(text, delimiter, strict=True)
+    rows: Rows = []
+    line = 1
+    try:
+        for row in reader:
+            if "".join(row).strip():
+                rows.append((line, tuple(row)))
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise InputError(
+            f"{path.name}, line {line}: A quote is out of place or never closed ({error}). "
+            "Mend the line, or export the file again."
+        ) from None
+    return rows, delimiter
+
+
+def _reader(text: str, delimiter: str, *, strict: bool = False) -> Any:
+    if delimiter in ' "':
+        delimiter = "\t"
+    lines = io.StringIO(
+        re.sub(r'(?<=") +(?=[,;\r\n]|$)', "", text) if '" ' in text else text, newline=""
+    )
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def _delimiter(text: str) -> str:
+    """Choose the one that gives most rows one width. Commas come last: they may be decimal."""
+
+    def score(delimiter: str) -> int:
+        rows = list(islice(filter(None, _reader(text, delimiter)), _SAMPLE))
+        widths = Counter(len(row) for row in rows if len(row) > 1)
+        decimals = all(re.fullmatch(r"\s*-?[\d.]+,\d+\s*", ",".join(r)) for r in rows if len(r) > 1)
+        return 0 if delimiter == "," and decimals else max(widths.values(), default=0)
+
+    return max("\t;|,", key=score)
+
+
+def excel_rows(path: Path, sheet: str | None) -> Rows:
+    """Return a sheet's rows that are not blank."""
+    from python_calamine import CalamineWorkbook
+
+    check_size(path.name, path.stat().st_size, MAX_TEXT_BYTES)
+    try:
+        with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
+            names = [
+                n for n in book.sheet_names if sheet is None or n.casefold() == sheet.casefold()
+            ]
+            if sheet is not None and not names:
+                hint = suggest(sheet, book.sheet_names)
+                raise InputError(f'{path.name} has no sheet "{sheet}". {hint}')
+            sheets = {name: book.get_sheet_by_name(name) for name in names}
+            # A sheet of notes has one column.
+            filled = [name for name, found in sheets.items() if found.height > 1]
+            filled = [name for name in filled if sheets[name].width > 1] or filled
+            if len(filled) > 1:
+                raise InputError(
+                    f"{path.name} has several sheets with data: {listing(filled)}. Choose one "
+                    f'with sheet = "{filled[0]}" (on the command line, --sheet).'
+                )
+            found = sheets[(filled or names)[0]]
+            if (found.total_height + 1) * (found.total_width + 1) > MAX_TABLE_VALUES:
+                raise InputError(f"{path.name} has {_TOO_BIG}")
+            rows = found.to_python(skip_empty_area=False)
+    except (InputError, KeyboardInterrupt):
+        raise
+    except BaseException as error:  # a panic in the Rust reader is no Exception
+        raise InputError(
+            f"{path.name} cannot be read as a workbook ({error}). Save it again as .xlsx or CSV, "
+            "without a password."
+        ) from None
+    return [(line, row) for line, row in enumerate(rows, 1) if _width(row)]
+
+
+def _width(row: Sequence[Any]) -> int:
+    return next((n for n in range(len(row), 0, -1) if str(row[n - 1]).strip()), 0)
+
+
+def _filled(row: Sequence[Any]) -> list[str]:
+    return [text for cell in row if (text := str(cell).strip())]
+
+
+def as_frame(rows: Rows, name: str) -> pd.DataFrame:
+    """Return the rows below the header, indexed by line. Titles and footnotes are left out."""
+    if len(rows) < 2:
+        raise InputError(f"{name} has no rows below a header. Export it again, with column names.")
+    sample = [row for _, row in rows[:_SAMPLE]]
+    usual = max(Counter(map(_width, sample)).items(), key=lambda item: item[::-1])[0]
+    wide = [len(_filled(row)) for row in sample if _width(row) >= usual]
+    least = min(2, max(wide)), sorted(wide)[len(wide) // 2] / 2
+    top = next(
+        i for i, r in enumerate(sample) if _width(r) >= usual and len(_filled(r)) >= max(least)
+    )
+    line, header = rows[top]
+    if sum(bool(_NUMERIC.fullmatch(cell)) for cell in _filled(header)) > len(_filled(header)) - min(
+        2, usual
+    ):
+        raise InputError(
+            f"{name}, line {line}: This row holds values where column names belong. Give every "
+            "column a name, in one row above the values."
+        )
+    names, body = _names(header[: _width(header)]), rows[top + 1 :]
+    if len(body) * len(names) > MAX_TABLE_VALUES:
+        raise InputError(f"{name} has {_TOO_BIG}")
+    notes = []
+    while (
+        body
+        and len(_filled(body[-1][1])) == 1 < len(names)
+        and re.search(r"[^\W\d]{3}", _filled(body[-1][1])[0])
+    ):
+        notes.append(body.pop()[0])
+    if notes:
+        warn(f"{name}: From line {notes[-1]} on, the text was taken for a footnote and left out.")
+    width, values = len(names), []
+    lines = [line for line, row in body if row != header]
+    for line, row in body:
+        if len(row) > width and _width(row) > width:
+            raise InputError(
+                f"{name}, line {line}: {_width(row)} values stand under {width} column names. "
+                "Name every column, and put values that hold the delimiter in quotes."
+            )
+        if row != header:
+            values.append(row if len(row) == width else (*row, *[""] * width)[:width])
+    if not values:
+        raise InputError(f"{name} has no rows below its header. Export it again.")
+    return pd.DataFrame(np.array(values, dtype=object), index=lines, columns=names, dtype=object)
+
+
+def _names(header: Sequence[Any]) -> list[str]:
+    seen: Counter[str] = Counter()
+    names = []
+    for number, cell in enumerate(header, 1):
+        text = f"{cell:g}" if isinstance(cell, float) else " ".join(str(cell).split())
+        text = text.strip("\ufeff\u200b") or f"Unnamed {number}"
+        seen[text] += 1
+        names.append(text if seen[text] == 1 else f"{text} ({seen[text]})")
+    return names

@@ -1,0 +1,235 @@
+"""The one reader of tables: CSV, Excel, or a DataFrame."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from datetime import timedelta
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from cfrsim.errors import InputError, listing, suggest, warn
+from cfrsim.inputs import dates, numerals
+from cfrsim.inputs.archives import unpacked
+from cfrsim.inputs.layers import Source, label
+from cfrsim.inputs.rows import as_frame, csv_rows, excel_rows
+from cfrsim.inputs.text import plain_name
+
+Floats = NDArray[np.float64]
+_DECIMAL_REMEDY = 'Give decimal = "." or decimal = "," (on the command line, --decimal).'
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells as they were written, converted column by column when asked for."""
+
+    label: str
+    frame: pd.DataFrame  # indexed by line or row number
+    decimal: str | None = None
+    delimiter: str = ","
+    row_word: str = "line"
+
+    def __len__(self) -> int:
+        return len(self.frame)
+
+    @property
+    def columns(self) -> list[str]:
+        """The column names."""
+        return list(self.frame.columns)
+
+    @property
+    def lines(self) -> NDArray[np.int64]:
+        """Each row's line in the file."""
+        return np.asarray(self.frame.index, np.int64)
+
+    def place(self, wrong: ArrayLike) -> str:
+        """Name the first of the marked rows, for a message."""
+        return f"{self.label}, {self.row_word} {self.lines[np.asarray(wrong)][0]}"
+
+    def select(self, mask: ArrayLike) -> "Table":
+        """Return some of the rows."""
+        return replace(self, frame=self.frame[np.asarray(mask)])
+
+    def find(self, *usual_names: str) -> str | None:
+        """Return the column with the first of these names that the table has, in any spelling."""
+        for name in usual_names:
+            found = [column for column in self.columns if plain_name(column) == plain_name(name)]
+            if len(found) > 1 and name in found:
+                found = [name]
+            if len(found) > 1 or (found and f"{found[0]} (2)" in self.columns):
+                raise InputError(f'{self.label} has two columns named "{name}". Rename one.')
+            if found:
+                return found[0]
+        return None
+
+    def require(self, name: str, setting: str) -> str:
+        """Return the column that a setting names."""
+        found = self.find(name)
+        if found is None:
+            hint = suggest(name, self.columns)
+            raise InputError(f'{self.label} has no column "{name}", given as {setting}. {hint}')
+        return found
+
+    def text(self, column: str) -> pd.Series:
+        """Return a column as trimmed text, with "" for a blank."""
+        codes, texts = self._distinct(column)
+        return pd.Series(np.array(texts, dtype=object)[codes], dtype=str)
+
+    def numbers(
+        self, column: str, *, blank: Callable[[str], object] | None = None, percent: bool = False
+    ) -> Floats:
+        """Return a column as numbers, with NaN for a blank or for text that `blank` accepts."""
+        if self.frame[column].dtype.kind in "iufb":
+            values = self.frame[column].to_numpy(float, na_value=np.nan)
+            return np.asarray(np.where(np.isinf(values), np.nan, values))
+        codes, texts = self._distinct(column)
+        shares = [percent and text.endswith("%") for text in texts]
+        texts = [numerals.tidy(t[:-1] if s else t) for t, s in zip(texts, shares, strict=True)]
+        mark = self._decimal_mark(column, codes, texts)
+        found = [numerals.to_number(text, mark) for text in texts]
+        wrong = [n is None and not (blank and blank(t)) for n, t in zip(found, texts, strict=True)]
+        if any(wrong):
+            remedy = _DECIMAL_REMEDY if numerals.proven_marks([texts[wrong.index(True)]]) else ""
+            raise self._refusal(
+                column,
+                codes,
+                texts,
+                wrong,
+                f"is not a number. {remedy or 'Correct it, or leave it blank.'}",
+            )
+        return np.asarray((np.array(found, dtype=float) / np.where(shares, 100, 1))[codes])
+
+    def is_numeric(self, column: str) -> bool:
+        """Whether most of a column's first values are numbers."""
+        texts = [numerals.tidy(_text(value)) for value in self.frame[column].iloc[:2000]]
+        texts = [text for text in texts if text.casefold() not in numerals.BLANKS]
+        numbers = sum(any(numerals.to_number(t, m) is not None for m in ".,") for t in texts)
+        return numbers > 0.3 * len(texts)
+
+    def times(self, column: str, *, date_order: str | None = None) -> pd.Series:
+        """Return a column as times on the local clock, with NaT for a blank."""
+        codes, texts = self._distinct(column)
+        order = date_order or self._date_order(column, codes, texts)
+        if order not in ("dmy", "mdy"):
+            raise InputError(f'{self.label}: date_order = "{order}" must be "dmy" or "mdy".')
+        found = [dates.to_time(text, order) for text in texts]
+        wrong = [
+            t.casefold() not in numerals.BLANKS and (f is None or not 1900 <= f.year <= 2200)
+            for f, t in zip(found, texts, strict=True)
+        ]
+        if any(wrong):
+            remedy = "is not a date. Write it as 2024-03-31 14:05:00, or check date_order."
+            raise self._refusal(column, codes, texts, wrong, remedy)
+        return pd.Series(np.array(found, dtype="datetime64[us]")[codes])
+
+    def _distinct(self, column: str) -> tuple[NDArray[np.intp], list[str]]:
+        """Converting each distinct value once makes a grid of a million rows quick."""
+        try:
+            codes, values = pd.factorize(self.frame[column], use_na_sentinel=False)
+        except TypeError:
+            codes, values = pd.factorize(self.frame[column].astype(str), use_na_sentinel=False)
+        return codes, [_text(value) for value in values.tolist()]
+
+    def _refusal(
+        self, column: str, codes: NDArray[np.intp], texts: list[str], wrong: list[bool], why: str
+    ) -> InputError:
+        rows = np.array(wrong)[codes]
+        text = texts[codes[rows][0]]
+        # A shifted row can put a name or a phone number in any column.
+        harmless = sum(c.isalpha() for c in text) <= 2 and not text.startswith(("+", "0", "("))
+        shown = f'"{text}"' if harmless and len(text) < 30 and "@" not in text else "the value"
+        return InputError(f'{self.place(rows)}: In column "{column}", {shown} {why}')
+
+    def _decimal_mark(self, column: str, codes: NDArray[np.intp], texts: list[str]) -> str:
+        if self.decimal:
+            return self.decimal
+        marks = numerals.proven_marks(texts)
+        unsure = [numerals.is_ambiguous(text) for text in texts]
+        if len(marks) == 2:
+            raise InputError(
+                f'{self.label}: Column "{column}" mixes decimal points and commas '
+                f"({listing(marks.values())}). Write all its numbers in one way."
+            )
+        if marks or not any(unsure):
+            return next(iter(marks), ".")
+        if len(self._marks_elsewhere) == 1:
+            return self._marks_elsewhere[0]
+        if self.delimiter == "," and not any("," in text for text in texts):
+            return "."
+        why = f"could have a decimal mark or a thousands separator. {_DECIMAL_REMEDY}"
+        raise self._refusal(column, codes, texts, unsure, why)
+
+    @cached_property
+    def _marks_elsewhere(self) -> list[str]:
+        cells = self.frame.iloc[:2000].to_numpy().ravel()
+        return list(numerals.proven_marks(numerals.tidy(c) for c in cells if isinstance(c, str)))
+
+    def _date_order(self, column: str, codes: NDArray[np.intp], texts: list[str]) -> str:
+        pairs = [dates.day_and_month(text) for text in texts]
+        unsure = [pair is not None and pair[0] != pair[1] for pair in pairs]
+        if not any(unsure):
+            return "dmy"
+        # One export spells all its dates alike, so a sparse column may learn from the others.
+        others = (c.strip() for c in self.frame.to_numpy().ravel() if isinstance(c, str))
+        for evidence in (pairs, map(dates.day_and_month, others)):
+            orders = {"dmy" if p[0] > 12 else "mdy" for p in evidence if p and max(p) > 12}
+            if len(orders) == 1:
+                return orders.pop()
+        raise self._refusal(
+            column,
+            codes,
+            texts,
+            unsure,
+            'could have the day or the month first. Give date_order = "dmy" or "mdy" (on the '
+            "command line, --date-order).",
+        )
+
+
+def _text(value: object) -> str:
+    if isinstance(value, str):
+        return value.strip()
+    if pd.isna(value) is True:
+        return ""
+    if isinstance(value, float):
+        # The extra zero tells a true fraction such as 1.234 from thousands.
+        text = f"{value:.0f}" if value.is_integer() else str(value)
+        return text + "0" * numerals.is_ambiguous(text)
+    if isinstance(value, timedelta):
+        seconds = round(value.total_seconds())
+        return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
+    return str(value)
+
+
+def read_table(
+    source: Source,
+    *,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Table:
+    """Read a CSV file or a workbook, zipped or not, or take a DataFrame."""
+    if decimal not in (None, ".", ","):
+        raise InputError(f'decimal = "{decimal}" is not a decimal mark. {_DECIMAL_REMEDY}')
+    if isinstance(source, pd.DataFrame):
+        return frame_table(source, label(source), decimal)
+    with unpacked(Path(source), None) as (path, found, _):
+        name = Path(source).name
+        if found == "excel":
+            return Table(name, as_frame(excel_rows(path, sheet), name), decimal, ",", "row")
+        if found != "csv":
+            raise InputError(f"{name} is not a table. Export it as CSV or Excel.")
+        if sheet is not None:
+            warn(f'{name} is not a workbook, so sheet = "{sheet}" has no effect.')
+        rows, delimiter = csv_rows(path, encoding)
+        return Table(name, as_frame(rows, name), decimal, delimiter)
+
+
+def frame_table(frame: pd.DataFrame, name: str, decimal: str | None = None) -> Table:
+    """Return a DataFrame's columns, without its geometry, as a table."""
+    kept = pd.DataFrame(frame).loc[:, [str(dtype) != "geometry" for dtype in frame.dtypes]]
+    if kept.columns.astype(str).has_duplicates:
+        raise InputError(f"{name} has two columns of one name. Rename one.")
+    kept = kept.rename(columns=str).set_axis(range(1, len(kept) + 1))
+    return Table(name, kept, decimal, ",", "row")

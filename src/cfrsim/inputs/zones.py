@@ -1,0 +1,140 @@
+"""Zones, from any file of polygons."""
+
+import os
+from collections import Counter
+from pathlib import Path
+
+import geopandas as gpd
+import numpy as np
+import pandas as pd
+import shapely
+
+from cfrsim.errors import InputError, listing, suggest, warn
+from cfrsim.inputs.bounds import MAX_ZONES
+from cfrsim.inputs.features import Features, read_features
+from cfrsim.inputs.geometry import DEGREES, area_km2, repaired
+from cfrsim.inputs.tables import Table
+
+_OWN_COLUMNS = ("name", "class", "area_km2", "geometry")
+
+
+def read_zones(
+    source: str | os.PathLike[str] | gpd.GeoDataFrame,
+    *,
+    name_field: str | None = None,
+    class_field: str | None = None,
+    crs: str | None = None,
+    layer: str | None = None,
+) -> gpd.GeoDataFrame:
+    """Read zones from KML, KMZ, GeoJSON, GeoPackage, a shapefile, or a table with WKT.
+
+    Parameters
+    ----------
+    source
+        The file, which may be zipped, or a GeoDataFrame.
+    name_field
+        The attribute that names a zone. By default the placemark's name, or an attribute `name`.
+    class_field
+        By default an attribute `class`, else the KML folder, else the zone's name.
+    crs
+        The coordinate system, when the file does not state it.
+    layer
+        The layer, the KML folder or the file in an archive, when there are several.
+
+    Returns
+    -------
+    GeoDataFrame
+        In WGS84: `name`, `class`, the geodesic `area_km2`, and a column for each attribute.
+
+    Raises
+    ------
+    InputError
+        When the file holds no zones, or cannot be read without guessing.
+    """
+    source = source if isinstance(source, pd.DataFrame) else Path(source)
+    features = read_features(source, crs=crs, layer=layer)
+    table = features.table
+    if features.shapes is None:
+        raise InputError(
+            f"{table.label} holds no shapes. Give KML, GeoJSON, GeoPackage or a shapefile."
+        )
+    is_area = shapely.get_dimensions(features.shapes) == 2
+    if is_area.sum() > MAX_ZONES:
+        raise InputError(
+            f"{table.label} has {is_area.sum():,} zones, and the limit is {MAX_ZONES:,}. Merge some."
+        )
+    names = _names(features, name_field, is_area)
+    shapes = repaired(features.shapes, names, table.label)
+    kept = ~shapely.is_empty(shapes)
+    _report_left_out(table.label, np.array(names, dtype=object), is_area, kept)
+
+    column = _field(table, class_field, "class_field") if class_field else table.find("class")
+    stated = table.text(column).tolist() if column else [""] * len(names)
+    if column and (
+        blank := [n for n, c, k in zip(names, stated, kept, strict=True) if k and not c]
+    ):
+        warn(
+            f'{table.label}: "{column}" is blank for {listing(blank)}, so the folder or name is the class.'
+        )
+    choices = zip(stated, features.folders or names, names, strict=True)
+    own = {"name": names, "class": [next(filter(None, choice)) for choice in choices]}
+    attributes = table.frame.reset_index(drop=True).infer_objects()
+    attributes = attributes.rename(columns={name: f"{name}_attribute" for name in _OWN_COLUMNS})
+    copies = [
+        f"{k}_attribute"
+        for k in own
+        if attributes.get(f"{k}_attribute", pd.Series()).tolist() == own[k]
+    ]
+    columns = pd.DataFrame(own | {"area_km2": area_km2(shapes)}).join(
+        attributes.drop(columns=copies)
+    )
+    zones = gpd.GeoDataFrame(columns, geometry=shapes, crs=DEGREES)[kept].reset_index(drop=True)
+    if repeated := [name for name, count in Counter(zones["name"]).items() if count > 1]:
+        warn(
+            f"{table.label}: Several zones are named {listing(repeated)}. They stay apart and are "
+            f"numbered in results. {_name_hint(table)}".strip()
+        )
+    return zones
+
+
+def _field(table: Table, field: str, setting: str) -> str:
+    # A shapefile cuts names to ten characters.
+    found = table.find(field, field[:10])
+    if found is None:
+        hint = (
+            suggest(field, table.columns) if table.columns else "It has none: remove the setting."
+        )
+        raise InputError(f'{table.label} has no attribute {setting} = "{field}". {hint}')
+    return found
+
+
+def _names(features: Features, field: str | None, is_area: np.ndarray) -> list[str]:
+    table, names = features.table, features.names or []
+    placemarks_named = any(name for name, area in zip(names, is_area, strict=False) if area)
+    if field and not (field.casefold() == "name" and placemarks_named and not table.find(field)):
+        names = table.text(_field(table, field, "name_field")).tolist()
+    elif not placemarks_named:
+        likely = [column for column in table.columns if "name" in column.casefold()]
+        column = table.find("name", "zone") or (likely[0] if len(likely) == 1 else None)
+        names = table.text(column).tolist() if column else [""] * len(table)
+    if unnamed := sum(area and not name for name, area in zip(names, is_area, strict=True)):
+        warn(
+            f"{table.label}: {unnamed:,} of the zones have no name and are numbered. {_name_hint(table)}".strip()
+        )
+    return [" ".join(name.split()) or f"Zone {number}" for number, name in enumerate(names, 1)]
+
+
+def _name_hint(table: Table) -> str:
+    return f"name_field can choose from {listing(table.columns)}." if table.columns else ""
+
+
+def _report_left_out(source: str, names: np.ndarray, is_area: np.ndarray, kept: np.ndarray) -> None:
+    if not kept.any():
+        found = (
+            f" It has only points, lines or empty shapes: {listing(names)}." if len(names) else ""
+        )
+        raise InputError(f"{source} holds no polygon.{found} Draw each zone with the polygon tool.")
+    if not is_area.all():
+        warn(f"{source}: Skipped {listing(names[~is_area])}: only a polygon is a zone.")
+    if (is_area & ~kept).any():
+        warn(f"{source}: Left out {listing(names[is_area & ~kept])}: the geometry is empty.")
