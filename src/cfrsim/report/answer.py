@@ -86,7 +86,7 @@ class Answer:
         if missed.sum() > 0:
             most = missed.nlargest(count)
             places = _join([
-                f"{names[i]} ({number(n, digits_for(most))}{' a year' * (i == most.index[0])})"
+                f"{names[i]} ({number(n, digits_for(most))}{' a year' * int(i == most.index[0])})"
                 for i, n in most.items()
             ])  # fmt: skip
             text += Markup(" The most incidents go uncovered in {}.").format(places)

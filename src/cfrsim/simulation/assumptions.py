@@ -80,7 +80,7 @@ def behaviour_assumptions(
         for period, groups in zip(period_shares(scenario), local, strict=True)
     }
     yield from _variants(inside, "Availability", lambda s: f"{s.volunteers.availability:.0%}")
-    if any(group.settings.population.value for groups in local for group in groups):
+    if len({group.settings.population.value for groups in local for group in groups}) > 1:
         yield from _variants(
             inside, "Population column", lambda s: str(s.population.value or "default")
         )
