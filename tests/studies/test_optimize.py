@@ -9,6 +9,9 @@ import pytest
 
 import cfrsim
 from cfrsim import InputError, InputWarning
+from cfrsim.simulation.model import prepare
+from cfrsim.simulation.run import Run
+from cfrsim.simulation.runner import Runner
 from cfrsim.studies.optimize.problem import Problem
 from cfrsim.studies.published import STUDY_POLICIES
 from tests.towns import boxes, row, town
@@ -22,12 +25,12 @@ def plans_of(policies):
     return {f"p{i}": {"default": policy} for i, policy in enumerate(policies)}
 
 
-def three_zones(**tables):
+def three_zones(people=(90_000, 30_000, 15_000), **tables):
     """Two urban zones that differ in density, and a rural one."""
     bounds = [(0, 0, 4000, 4000), (4000, 0, 8000, 4000), (8000, 0, 12_000, 4000)]
     usual = {
         "zones": boxes(bounds, name=["A", "B", "C"], **{"class": ["urban", "urban", "rural"]}),
-        "population": boxes(bounds, people=[90_000, 30_000, 15_000]),
+        "population": boxes(bounds, people=people),
         "plans": plans_of(FEW),
     }
     return town(**usual | tables)
@@ -100,10 +103,11 @@ def test_a_baseline_that_cannot_be_beaten_is_kept_with_its_periods():
 
 
 def test_no_zone_worse_holds_for_each_zone_of_a_class():
-    # A wide, slow net helps thin B by more than it harms dense A, so the class would take it.
-    slow = {"policy": "send_nearest", "n": 2, "radius_m": 1000}
+    # Two from a wide radius help thin B more than they harm dense A, so the class takes them.
+    wide = {"policy": "send_nearest", "n": 2, "radius_m": 1000}
     scenario = three_zones(
-        plans=plans_of([{"policy": "send_all", "radius_m": 400}, slow]),
+        people=(90_000, 6000, 6000),
+        plans=plans_of([{"policy": "send_all", "radius_m": 400}, wide]),
         where={"A": {"incidents": {"per_year": 1}}},
         volunteers={"share_of_population": 0.003},
     )
@@ -249,12 +253,14 @@ def test_auckland_census_is_at_least_as_good_as_any_single_policy(reference_data
     found = cfrsim.optimize(scenario)
     rivals = plans_of(policy.given() for policy in STUDY_POLICIES[::-1])
     plans = {"recommended": found.scenario.plans["recommended"]} | rivals
-    results = cfrsim.simulate(scenario.replace(plans=plans), seed=7)
+    setup = prepare(scenario.replace(plans=plans), geography=found._run.setup.geography)
+    results = cfrsim.Results(Run(setup, Runner(), seed=7))
     table = results.summary[results.summary["class"] == "all"].set_index("plan")
     burdens = ["alerts", "redundant_arrivals"]
     within = (table[burdens] <= table.loc["p0", burdens]).all(axis=1).drop("recommended")
     assert table.loc["recommended", "survival"] > table["survival"][within[within].index].max()
     change = row(results.differences, plan="p0", **WHOLE)
-    assert all(-change[name] <= change[f"{name}_ci"] for name in burdens)
+    # The plan meets the budget on one sample and is checked on another: both have this noise.
+    assert all(-change[name] <= np.sqrt(2) * change[f"{name}_ci"] for name in burdens)
     gain, half_width = found._findings.over_single["survival"]
     assert gain >= -half_width

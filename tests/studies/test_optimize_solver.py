@@ -38,6 +38,23 @@ def test_equals_brute_force(seed, units, options, ties):
     assert gain[rows, choice].sum() == pytest.approx(max(feasible), rel=0, abs=1e-18)
 
 
+@pytest.mark.parametrize("seed", range(6))
+def test_equals_dynamic_programming_when_most_options_are_set_aside(seed, monkeypatch, capfd):
+    monkeypatch.setattr("cfrsim.studies.optimize.solver._FIRST_EXTRA", 1)
+    rng, limit = np.random.default_rng(seed), 600
+    cost = rng.integers(0, 60, size=(30, 12))
+    gain = np.sqrt(cost) + rng.random(cost.shape)
+    most = np.zeros(limit + 1)  # by what may be spent
+    for gains, costs in zip(gain, cost, strict=True):
+        shifted = [np.r_[np.full(c, -np.inf), most[: len(most) - c]] for c in costs]
+        most = (np.array(shifted) + gains[:, None]).max(axis=0)
+    choice, gap = solve(
+        gain, cost[..., None] * 1.0, cost >= 0, np.array([limit * 1.0]), time_limit_s=600
+    )
+    assert (gain[np.arange(30), choice].sum(), gap) == (pytest.approx(most[-1], rel=1e-12), 0)
+    assert capfd.readouterr().out == ""
+
+
 def test_of_equal_options_the_first_is_kept():
     gain, cost = np.array([[1.0, 1, 1, 0, 2]]), np.array([[[2.0], [1], [1], [1], [3]]])
     kept = undominated(gain, cost, np.ones((1, 5), bool))

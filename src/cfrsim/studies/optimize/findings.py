@@ -48,7 +48,7 @@ class Findings:
         ]
         return (
             f"{len(search.candidates)} policies were scored on {search.scorer.samples:,} simulated "
-            f"incidents, and chosen {search.problems[-1].name} for most {self.objective} "
+            f"incidents, and chosen {search.problems[-1].name} for the highest {self.objective} "
             + (f"within {' and '.join(limits)}" if limits else "with no limit on the burden")
             + (", with no zone worse than today." if search.no_zone_worse else ".")
         )

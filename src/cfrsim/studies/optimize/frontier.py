@@ -10,7 +10,7 @@ from cfrsim.studies.optimize.search import SINGLE, Search
 
 # Both limits move in step, as multiples of the budget in force.
 _FACTORS = (0.25, 0.5, 0.75, 1, 1.25, 1.5, 2, 3)
-_TIME_LIMIT_S = 3.0
+_TIME_LIMIT_S = 10.0
 _OUTCOMES = ("coverage", "survival", "survivors_per_year", *BURDENS, "two_plus_arrivals")
 
 
