@@ -126,6 +126,16 @@ def test_no_zone_worse_holds_for_each_zone_of_a_class():
         cfrsim.optimize(scenario, no_zone_worse=True, policies="send_nearest", **free)
 
 
+def test_small_zones_do_not_meet_the_budget_by_luck():
+    bounds = [(x, y, x + 300, y + 300) for x in range(0, 3000, 300) for y in range(0, 3000, 300)]
+    zones = boxes(bounds, name=[f"Z{i}" for i in range(100)], **{"class": ["urban"] * 100})
+    few = plans_of({"policy": "send_nearest", "n": n} for n in (4, 1, 2, 3, 5, 6, 8, 12))
+    scenario = town(zones=zones, population=None, volunteers={"per_km2": 9}, plans=few)
+    found = cfrsim.optimize(scenario, by="zone", from_plans=True, alerts_budget=9, samples=5000)
+    change = row(found.results.differences, **WHOLE)
+    assert change["redundant_arrivals"] <= change["redundant_arrivals_ci"]
+
+
 def test_identical_zones_are_not_given_different_rules_by_noise():
     bounds = [(x, 0, x + 3000, 3000) for x in range(0, 100_000, 5000)]
     zones = boxes(bounds, name=[f"Z{i}" for i in range(20)], **{"class": ["urban"] * 20})

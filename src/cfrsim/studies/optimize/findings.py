@@ -100,7 +100,10 @@ class Findings:
         asked, level = self.search.problems[-1].name, self.choice.level
         if level in (UNCHANGED, asked):
             return ""
-        return f"Choosing {asked} gains nothing beyond noise, so the simpler plan {level} is kept."
+        return (
+            f"Choosing {asked} showed no gain beyond noise within the budget, so the simpler plan "
+            f"{level} is kept. More samples can show smaller gains."
+        )
 
     def _zoning(self) -> str:
         if self.choice.single is None or self.over_single is None:

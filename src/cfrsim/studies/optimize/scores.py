@@ -28,6 +28,7 @@ class Scores:
 
     means: Floats  # by slot, plan and measure
     block_gains: Floats  # the objective minus the first plan's, by block, slot and plan
+    block_burdens: Floats  # in the whole area, by block, plan and burden
     objective: str
 
     def change(self, *measures: str) -> Floats:
@@ -57,12 +58,13 @@ class Scorer:
         each = self.samples // self.design.size // BLOCKS
         tasks = [(seed, range(block * each, (block + 1) * each)) for block in range(BLOCKS)]
         shared = self.model.with_plans(plans), self.design, self.by_period
-        total, gains = np.zeros(()), []
+        total, gains, burdens = np.zeros(()), [], []
         for block in self.runner.map(stage, _score_block, shared, tasks):
             total = total + block
             benefit = block[..., MEASURES.index(self.objective)]
             gains.append((benefit - benefit[:, :1]).astype(np.float32))
-        return Scores(total / BLOCKS, np.array(gains), self.objective)
+            burdens.append(block.sum(axis=0)[:, [MEASURES.index(name) for name in BURDENS]])
+        return Scores(total / BLOCKS, np.array(gains), np.array(burdens), self.objective)
 
 
 def mean_and_noise(blocks: Floats) -> tuple[Floats, Floats]:

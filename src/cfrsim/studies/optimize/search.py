@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from cfrsim.compiled import Bools, Ints
+from cfrsim.compiled import Bools, Floats, Ints
 from cfrsim.dispatch.dispatcher import MEASURES
 from cfrsim.errors import listing, warn
 from cfrsim.scenario.model import scenario_error
@@ -17,6 +17,7 @@ from cfrsim.studies.optimize.budget import Budget, nearest_feasible
 from cfrsim.studies.optimize.candidates import Restrictions, complexity
 from cfrsim.studies.optimize.problem import TODAY, Problem
 from cfrsim.studies.optimize.scores import BURDENS, Scorer, mean_and_noise
+from cfrsim.studies.optimize.solver import TOLERANCE
 
 UNCHANGED, SINGLE = "unchanged", "with one policy"
 # Added to the seed, these name samples that no run can share: a run's seed is below 2**63.
@@ -119,19 +120,23 @@ class Search:
             slow = "The solver found no plan in its time. Choose by class, or raise the budget."
             reason = slow if gap else nearest_feasible(self.problems[-1], limits, self.today)
             raise scenario_error(self.setup.scenario, reason)
-        level = self._simplest_as_good(finalists)
+        level = self._simplest_as_good(finalists, room)
         return Choice(level, finalists[level], single, gap)
 
-    def _simplest_as_good(self, finalists: dict[str, Ints]) -> str:
+    def _simplest_as_good(self, finalists: dict[str, Ints], room: Floats) -> str:
         """Detail always wins on the sample it was fitted to, so another sample must judge it."""
         names = list(finalists)
         if len(names) == 1:
             return names[0]
-        plans = [self.plan(options) for options in finalists.values()]
+        plans = [self.baseline, *map(self.plan, finalists.values())]
         trial = self.scorer.score(plans, self._seed + _TRIAL, "Comparing the finalists")
-        gains = trial.block_gains.sum(axis=1, dtype=np.float64)
+        rise, noise = mean_and_noise(trial.block_burdens[:, 1:] - trial.block_burdens[:, :1])
+        # Small zones can fit the budget by luck. Both samples are noisy, so twice the half-width.
+        fits = (rise <= room + 2 * noise + TOLERANCE).all(axis=1)
+        kept = np.flatnonzero(fits | ~fits.any())
+        gains = trial.block_gains.sum(axis=1, dtype=np.float64)[:, 1 + kept]
         loss, noise = mean_and_noise(gains[:, [gains.mean(axis=0).argmax()]] - gains)
-        return names[int((loss <= noise).argmax())]
+        return names[int(kept[(loss <= noise).argmax()])]
 
     def _levels(self) -> Iterator[tuple[str, Ints]]:
         period, zone = np.divmod(np.arange(len(self._active)), len(self._zones))
