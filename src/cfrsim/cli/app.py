@@ -31,15 +31,7 @@ app = typer.Typer(
     rich_markup_mode=None,
 )
 for _name in COMMANDS:
-    try:
-        app.command(_name)(getattr(import_module(f"cfrsim.cli.{_name}"), _name))
-    except ModuleNotFoundError:
-        continue
-
-
-@app.callback()
-def _options() -> None:
-    pass
+    app.command(_name)(getattr(import_module(f"cfrsim.cli.{_name}"), _name))
 
 
 def main() -> None:

@@ -1,0 +1,69 @@
+"""`cfrsim predict`."""
+
+from typing import Annotated
+
+import typer
+
+import cfrsim
+from cfrsim.cli import log_options, options
+from cfrsim.cli.console import finish, number, print_table, progress_bar, say
+
+Attributes = Annotated[
+    list[str] | None,
+    typer.Option("--attribute", metavar="NAME", help="A further personal attribute. Repeatable."),
+]
+PerVolunteer = Annotated[
+    bool,
+    typer.Option("--per-volunteer", help="Also write each volunteer's id and chance of answering."),
+]
+
+
+def predict(
+    log: log_options.LogFile,
+    column: log_options.Columns = None,
+    status: log_options.Statuses = None,
+    attribute: Attributes = None,
+    night_hours: log_options.Night = "22-7",
+    date_order: log_options.DateOrder = None,
+    sheet: log_options.Sheet = None,
+    encoding: log_options.Encoding = None,
+    decimal: log_options.Decimal = None,
+    per_volunteer: PerVolunteer = False,
+    out: options.Out = None,
+    seed: Annotated[int, typer.Option("--seed", help="Random seed.")] = 1,
+    open_page: options.Open = False,
+) -> None:
+    """Train and compare models of who ignores an alert."""
+    with progress_bar() as progress:
+        found = cfrsim.predict(
+            log,
+            columns=log_options.column_map(column),
+            statuses=log_options.status_map(status),
+            attributes=attribute or (),
+            night_hours=log_options.hours(night_hours),
+            date_order=date_order,
+            sheet=sheet,
+            encoding=encoding,
+            decimal=decimal,
+            seed=seed,
+            progress=progress,
+        )
+    page = found.save(options.out_folder(out, log), per_volunteer=per_volunteer)
+    say(
+        f"Scores on the last third of this {'synthetic ' * found.synthetic}log; * is the chosen model.\n"
+    )
+    shown = {
+        "accuracy": "Accuracy %",
+        "recall_ignored": "Recall, ignored %",
+        "recall_answered": "Recall, answered %",
+    }
+    rows = [
+        (
+            row["features"],
+            row["classifier"] + " *" * row["chosen"],
+            *(number(100 * row[k], 1) for k in shown),
+        )
+        for row in found.metrics.to_dict("records")
+    ]
+    print_table(("Features", "Classifier", *shown.values()), rows, labels=2)
+    finish(page, open_page)

@@ -1,0 +1,97 @@
+"""The shares of replies and their delays, for a whole log and by day and night."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cfrsim.compiled import Floats
+from cfrsim.dispatch.delays import mid_shares
+from cfrsim.errors import InputError, warn
+from cfrsim.inputs.logs import Log
+from cfrsim.studies.night import at_night
+
+ANSWERS = ("accept", "reject")
+LEAST_ALERTS, LEAST_DELAYS = 100, 20
+_QUANTILES = 100
+
+
+@dataclass(frozen=True)
+class RepliesFit:
+    """What some alerts show. `delays` are equally likely values, for the replies with enough."""
+
+    alerts: pd.DataFrame
+    shares: dict[str, float]
+    delays: dict[str, Floats]
+    accept_arrival: float | None
+
+    def observed(self, reply: str) -> Floats:
+        """Return the known delays of one reply."""
+        return _known_delays(self.alerts, reply)
+
+
+def fit_replies(alerts: pd.DataFrame, least_delays: int = LEAST_DELAYS) -> RepliesFit:
+    """Fit shares and delays. Quantiles follow any shape, such as a second hump of late replies."""
+    shares = {reply: float((alerts["reply"] == reply).mean()) for reply in (*ANSWERS, "none")}
+    known = {reply: _known_delays(alerts, reply) for reply in ANSWERS}
+    delays = {
+        reply: np.quantile(seconds, mid_shares(_QUANTILES), method="inverted_cdf").round(1)
+        for reply, seconds in known.items()
+        if len(seconds) >= least_delays
+    }
+    accepts = alerts[alerts["reply"] == "accept"]
+    seen = "arrived" in alerts and len(accepts) >= least_delays and accepts["arrived"].any()
+    return RepliesFit(alerts, shares, delays, float(accepts["arrived"].mean()) if seen else None)
+
+
+def fit_whole_log(log: Log) -> RepliesFit:
+    """Fit all alerts, refusing too few."""
+    fit = fit_replies(log.alerts)
+    counts = {reply: len(fit.observed(reply)) for reply in ANSWERS}
+    if len(log.alerts) < LEAST_ALERTS or "accept" not in fit.delays:
+        raise InputError(
+            f"{log.label}: Too little data to fit: {len(log.alerts):,} alerts, and {counts['accept']:,} "
+            f"accepts with a delay. It takes {LEAST_ALERTS} and {LEAST_DELAYS}. Export a longer "
+            "period, or name the column of delays or times with --column."
+        )
+    if fit.shares["reject"] and "reject" not in fit.delays:
+        warn(
+            f"{log.label}: Only {counts['reject']} rejects have a delay, and a fit takes "
+            f"{LEAST_DELAYS}. The preset's reject delay stays in force."
+        )
+    if np.median(fit.observed("accept")) <= 5:
+        warn(
+            f"{log.label}: Half the accepts came within 5 s. Check that the delays are in seconds."
+        )
+    if fit.accept_arrival is None:
+        warn(f"{log.label} records no arrivals, so every accept is taken to arrive.")
+    return fit
+
+
+def fit_periods(log: Log, hours: tuple[int, int]) -> tuple[float, dict[str, RepliesFit]]:
+    """Return the night's share of incidents and each period's fit, or no periods."""
+    if "alert_time" not in log.alerts:
+        warn(f"{log.label} has no alert times, so day and night are not told apart.")
+        return 0, {}
+    alerts = log.alerts.dropna(subset="alert_time")
+    night = at_night(alerts["alert_time"], hours)
+    if min(night.sum(), (~night).sum()) < LEAST_ALERTS:
+        warn(
+            f"{log.label}: {night.sum():,} alerts were at night and {(~night).sum():,} by day. "
+            f"Telling them apart takes {LEAST_ALERTS} of each."
+        )
+        return 0, {}
+    # More alerts go out for an incident at night, so alerts would overstate its share.
+    starts = alerts["alert_time"]
+    if "incident" in alerts and (alerts["incident"] >= 0).any():
+        starts = alerts[alerts["incident"] >= 0].groupby("incident")["alert_time"].min()
+    if len(starts) == len(alerts):
+        warn(f"{log.label} does not group alerts by incident, so the night's share is of alerts.")
+    # A period has delays of its own only when they are better known than the whole log's.
+    fits = {"day": alerts[~night], "night": alerts[night]}
+    share = float(at_night(starts, hours).mean())
+    return share, {name: fit_replies(rows, 5 * LEAST_DELAYS) for name, rows in fits.items()}
+
+
+def _known_delays(alerts: pd.DataFrame, reply: str) -> Floats:
+    return np.asarray(alerts.loc[alerts["reply"] == reply, "delay_s"].dropna(), dtype=float)

@@ -1,0 +1,72 @@
+"""The speed line: a regression on the median speeds in 100 m bins, as in the published study."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from pydantic import ValidationError
+
+from cfrsim.errors import warn
+from cfrsim.inputs.logs import LONGEST_DELAY_S, Log
+from cfrsim.limits import MAX_RADIUS_M
+from cfrsim.scenario.behaviour import SpeedLine
+
+BIN_M, LEAST_TRIPS, LEAST_BINS = 100, 5, 3
+
+
+@dataclass(frozen=True)
+class SpeedFit:
+    """`bins` has `distance_m` (the middle), `speed_kmh` (the median) and `trips`."""
+
+    line: SpeedLine | None
+    bins: pd.DataFrame
+    arrivals: int
+    excluded: dict[str, int]
+
+
+def fit_speed(log: Log) -> SpeedFit:
+    """Fit the line, or warn why it cannot be."""
+    alerts = log.alerts.reindex(columns=["reply", "arrived", "distance_m", "travel_s"])
+    trips = alerts[alerts["arrived"] == 1]
+    arrivals, metres, seconds = len(trips), trips["distance_m"], trips["travel_s"]
+    excluded, kept = {}, pd.Series(True, trips.index)
+
+    def exclude(reason: str, rows: pd.Series) -> None:
+        if count := int((kept & rows).sum()):
+            excluded[reason] = count
+        kept[rows] = False
+
+    exclude("no accept", trips["reply"] != "accept")
+    exclude("no distance or travel time", metres.isna() | seconds.isna())
+    exclude("a travel time of zero", seconds == 0)
+    absurd = ~seconds.between(0, LONGEST_DELAY_S) | ~metres.between(0, MAX_RADIUS_M)
+    exclude("an impossible distance or travel time", absurd)
+    exclude(f"a distance under {BIN_M} m, where positions are unreliable", metres < BIN_M)
+    middle = (metres // BIN_M + 0.5) * BIN_M
+    sparse = middle.map(middle[kept].value_counts()) < LEAST_TRIPS
+    exclude(f"fewer than {LEAST_TRIPS} trips in their bin", sparse)
+    speeds = (3.6 * metres / seconds)[kept].groupby(middle[kept])
+    bins = speeds.agg(speed_kmh="median", trips="size").rename_axis("distance_m").reset_index()
+    return SpeedFit(_line(bins, log.label), bins, arrivals, excluded)
+
+
+def _line(bins: pd.DataFrame, label: str) -> SpeedLine | None:
+    if len(bins) < LEAST_BINS:
+        warn(
+            f"{label}: Travel is not fitted. That takes distances and travel times for "
+            f"{LEAST_BINS} bins of {BIN_M} m with {LEAST_TRIPS} trips each, and the log has {len(bins)}."
+        )
+        return None
+    slope, intercept = np.polyfit(bins["distance_m"], bins["speed_kmh"], 1)
+    try:
+        return SpeedLine(
+            intercept_kmh=round(float(intercept), 2),
+            slope_kmh_per_m=round(float(slope), 5),
+            up_to_m=float(bins["distance_m"].max() + BIN_M / 2),
+        )
+    except ValidationError:
+        warn(
+            f"{label}: Travel is not fitted: the best line, {intercept:.2f} km/h plus {slope:.4f} "
+            "per metre, gives impossible speeds. Check that distances are metres and times seconds."
+        )
+        return None

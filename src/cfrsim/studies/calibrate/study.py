@@ -1,0 +1,119 @@
+"""Calibrating, and its results."""
+
+import os
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from cfrsim.errors import collect_warnings
+from cfrsim.inputs.logs import Log, read_log
+from cfrsim.inputs.logs_columns import Statuses
+from cfrsim.report.files import PAGE
+from cfrsim.report.folder import output_folder
+from cfrsim.report.pages import render_page
+from cfrsim.scenario.base import ALL
+from cfrsim.studies.calibrate.plots import reply_plots, speed_plots
+from cfrsim.studies.calibrate.replies import fit_periods, fit_whole_log
+from cfrsim.studies.calibrate.settings import settings_text
+from cfrsim.studies.calibrate.speed import fit_speed
+from cfrsim.studies.night import check_night_hours
+
+
+class Calibration:
+    """What `calibrate` found.
+
+    Attributes
+    ----------
+    settings
+        Tables for a scenario, as in ``scenario.replace(**calibration.settings)``.
+    replies
+        A row per `period`: its `alerts`, the shares `accept`, `reject` and `none`, and
+        `accept_arrival`.
+    excluded
+        The rows of the log that were left out, by reason.
+    synthetic
+        Whether the log says that it is.
+    warnings
+        What was left out, or could not be fitted.
+    """
+
+    def __init__(self, log: Log, hours: tuple[int, int], inputs: list[Path], warnings: list[str]):
+        self._log, self._hours, self._inputs, self.warnings = log, hours, inputs, warnings
+        self._whole = fit_whole_log(log)
+        self._night_share, periods = fit_periods(log, hours)
+        self._speed = fit_speed(log)
+        source = "a synthetic log" if log.synthetic else "a log"
+        fitted = self._whole, self._speed.line, self._night_share, periods
+        self._text = settings_text(source, *fitted, hours)
+        self.settings: dict[str, Any] = tomllib.loads(self._text)
+        self.excluded, self.synthetic = log.excluded, log.synthetic
+        self.replies = pd.DataFrame(
+            {
+                "period": name,
+                "alerts": len(f.alerts),
+                **f.shares,
+                "accept_arrival": f.accept_arrival,
+            }
+            for name, f in ({ALL: self._whole} | periods).items()
+        ).astype({"accept_arrival": float})
+
+    def save(self, out: str | os.PathLike[str]) -> Path:
+        """Write `settings.toml` and the page, and return the page's path."""
+        page = render_page(
+            "calibrate.html",
+            log=self._log,
+            replies=list(self.replies.itertuples()),
+            night_share=self._night_share,
+            hours=self._hours,
+            reply_plots=reply_plots(self._whole),
+            speed=self._speed,
+            speed_plots=speed_plots(self._speed),
+            settings=self._text,
+            warnings=self.warnings,
+        )
+        with output_folder(Path(out), inputs=self._inputs) as folder:
+            (folder / "settings.toml").write_text(self._text, encoding="utf-8")
+            (folder / PAGE).write_text(page, encoding="utf-8")
+        return Path(out) / PAGE
+
+
+def calibrate(
+    log: str | os.PathLike[str] | pd.DataFrame,
+    *,
+    columns: Mapping[str, str] | None = None,
+    statuses: Statuses | None = None,
+    night_hours: tuple[int, int] = (22, 7),
+    date_order: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+) -> Calibration:
+    """Fit replies and travel to an alert log, as van den Berg et al. 2026 did.
+
+    Parameters
+    ----------
+    log
+        A CSV or Excel file, or a DataFrame. A GoodSAM-style export needs no other argument.
+    columns, statuses
+        The column for each role, and the codes for each meaning of a status.
+    night_hours
+        The hours at which the night starts and ends.
+    date_order, sheet, encoding, decimal
+        For a file that is ambiguous without them.
+
+    Raises
+    ------
+    InputError
+        When the log cannot be read, or holds too little to fit.
+    """
+    check_night_hours(night_hours)
+    source = log if isinstance(log, pd.DataFrame) else Path(log)
+    options = {"date_order": date_order, "sheet": sheet, "encoding": encoding, "decimal": decimal}
+    with collect_warnings() as warnings:
+        read = read_log(source, columns=columns, statuses=statuses, attributes=None, **options)
+        return Calibration(
+            read, night_hours, [source] if isinstance(source, Path) else [], warnings
+        )

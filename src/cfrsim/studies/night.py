@@ -1,0 +1,22 @@
+"""Day against night in an alert log."""
+
+import pandas as pd
+
+from cfrsim.errors import InputError
+
+
+def check_night_hours(hours: tuple[int, int]) -> None:
+    """Refuse hours that describe no night."""
+    if (
+        len(hours) != 2
+        or not all(0 <= hour <= 24 for hour in hours)
+        or hours[0] % 24 == hours[1] % 24
+    ):
+        raise InputError(
+            f"night_hours = {hours}: Give two different hours from 0 to 24, such as 22 and 7."
+        )
+
+
+def at_night(times: pd.Series, hours: tuple[int, int]) -> pd.Series:
+    """Mark the times from the first hour up to the second. An unknown time is not marked."""
+    return (times.dt.hour - hours[0]) % 24 < (hours[1] - hours[0]) % 24

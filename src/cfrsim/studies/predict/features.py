@@ -1,0 +1,116 @@
+"""The paper's four feature sets, from what was known when each alert was sent."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from cfrsim.compiled import Bools, Ints
+from cfrsim.limits import MIN_GROUP
+from cfrsim.studies.night import at_night
+
+FREQUENT = "frequent responder"
+# From so many earlier alerts on, a frequent responder has answered at least this percentage.
+_FREQUENT_FROM = {6: 50, 11: 40, 21: 30, 31: 25}
+_MOST_CATEGORIES = 20
+
+
+@dataclass(frozen=True)
+class Features:
+    """A column per feature, the columns of each set, and why a set could not be built."""
+
+    table: pd.DataFrame
+    sets: dict[str, list[str]]
+    missing: dict[str, str]
+
+
+def build_features(
+    alerts: pd.DataFrame, attributes: pd.DataFrame, night_hours: tuple[int, int]
+) -> Features:
+    """Return the features of alerts that all have a time."""
+    times = alerts["alert_time"]
+    event = pd.DataFrame({"weekend": times.dt.weekday >= 5, "night": at_night(times, night_hours)})
+    if "distance_m" in alerts:
+        event["distance (m)"] = alerts["distance_m"]
+    history = _history(alerts) if "volunteer" in alerts else pd.DataFrame()
+    personal = _personal(attributes, alerts.get("volunteer"))
+    no_ids = "the log does not say which volunteer got each alert"
+    wanted = {
+        "event": ([event], None),
+        "event + history": (
+            [event, history.drop(columns=FREQUENT, errors="ignore")],
+            no_ids if history.empty else None,
+        ),
+        "event + attributes": (
+            [event, personal],
+            "the log has no personal attributes" if personal.empty else None,
+        ),
+        "all": ([event, history, personal], no_ids if history.empty else None),
+    }
+    sets = {
+        name: [c for part in parts for c in part]
+        for name, (parts, why) in wanted.items()
+        if not why
+    }
+    missing = {name: why for name, (_, why) in wanted.items() if why}
+    return Features(pd.concat([event, history, personal], axis=1).astype(float), sets, missing)
+
+
+def is_frequent(alerts: Ints, answers: Ints) -> Bools:
+    """The paper's rule, given a volunteer's earlier alerts and answers."""
+    needed = np.array([np.inf, *_FREQUENT_FROM.values()])
+    band = np.searchsorted(list(_FREQUENT_FROM), alerts, side="right")
+    return np.asarray(100 * answers / np.maximum(alerts, 1) >= needed[band])
+
+
+def _history(alerts: pd.DataFrame) -> pd.DataFrame:
+    sent = alerts["alert_time"].to_numpy("datetime64[ms]").astype(np.int64)
+    # An answer is history only once it has been given.
+    answered_at = sent + (1000 * alerts["delay_s"].fillna(0)).to_numpy(np.int64)
+    answered, volunteer = (alerts["reply"] != "none").to_numpy(), alerts["volunteer"].to_numpy()
+    scopes = {"": volunteer}
+    if "caller" in alerts:
+        caller = alerts["caller"].to_numpy()
+        pair = np.where(
+            (volunteer >= 0) & (caller >= 0), volunteer * (caller.max() + 1) + caller, -1
+        )
+        scopes[" from this caller"] = pair
+    kinds = {"alerts": np.ones(len(alerts), bool)}
+    if "false_alarm" in alerts:
+        kinds["false alarms"] = (alerts["false_alarm"] == 1).to_numpy()
+    counts = {}
+    for scope, group in scopes.items():
+        for kind, rows in kinds.items():
+            counts[f"earlier {kind}{scope}"] = _earlier(group, sent, rows, sent)
+            counts[f"earlier {kind}{scope} answered"] = _earlier(
+                group, answered_at, rows & answered, sent
+            )
+    got, gave = counts["earlier alerts"], counts["earlier alerts answered"]
+    # One answer and one silence are added, so that a newcomer starts at a half.
+    derived = {"share answered so far": (gave + 1) / (got + 2), FREQUENT: is_frequent(got, gave)}
+    return pd.DataFrame(counts | derived, index=alerts.index)
+
+
+def _earlier(group: Ints, times: Ints, counted: Bools, now: Ints) -> Ints:
+    """Count, for each row, the `counted` rows of its group whose time is before its `now`."""
+    moments = np.unique(np.concatenate([times, now]))
+    first = np.unique(group, return_inverse=True)[1] * len(moments)
+    events = np.sort((first + np.searchsorted(moments, times))[counted & (group >= 0)])
+    return np.searchsorted(events, first + np.searchsorted(moments, now)) - np.searchsorted(
+        events, first
+    )
+
+
+def _personal(attributes: pd.DataFrame, volunteer: pd.Series | None) -> pd.DataFrame:
+    """Keep numbers, and give each category a column unless it is rare enough to identify people."""
+    people = pd.Series(attributes.index, attributes.index) if volunteer is None else volunteer
+    columns = {}
+    for name, values in attributes.items():
+        if values.dtype.kind == "f":
+            columns[f"volunteer's {name}"] = values
+            continue
+        values = values.str.casefold()
+        holders = people.groupby(values).nunique().drop("", errors="ignore")
+        for value in holders[holders >= MIN_GROUP].nlargest(_MOST_CATEGORIES).index:
+            columns[f"{name} is {value}"] = values == value
+    return pd.DataFrame(columns)

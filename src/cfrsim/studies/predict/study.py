@@ -1,0 +1,173 @@
+"""Predicting who ignores an alert, and the results."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import tomli_w
+
+from cfrsim.errors import InputError, collect_warnings, warn
+from cfrsim.inputs.logs import Log, read_log
+from cfrsim.inputs.logs_columns import Statuses
+from cfrsim.report.csv import write_csv
+from cfrsim.report.files import PAGE
+from cfrsim.report.folder import output_folder
+from cfrsim.simulation.runner import Progress, Runner, check_whole
+from cfrsim.studies.night import check_night_hours
+from cfrsim.studies.predict.features import build_features
+from cfrsim.studies.predict.page import predict_page
+
+_OCCASIONS = 50  # times and distances that a volunteer's chance is averaged over
+_PER_VOLUNTEER = "volunteers.csv"
+
+
+class Prediction:
+    """What `predict` found.
+
+    Attributes
+    ----------
+    metrics
+        The rows of `metrics.csv`: each classifier's scores on the last third of the alerts.
+    settings
+        The chosen model's recalls, as in ``scenario.replace(**prediction.settings)``.
+    not_built
+        The feature sets that the log does not allow, with the reason.
+    excluded, synthetic, warnings
+        As for `calibrate`.
+    """
+
+    def __init__(
+        self, log: Log, hours: tuple[int, int], seed: int, progress: Progress, inputs: list[Path]
+    ) -> None:
+        from cfrsim.studies.predict.contest import hold_contest
+
+        self._log, self._hours, self._inputs = log, hours, inputs
+        self._features = build_features(log.alerts, log.attributes, hours)
+        # False alarms are history, but nobody knows whether they were ignored or called off.
+        true = (
+            log.alerts[log.alerts["false_alarm"] != 1]
+            if "false_alarm" in log.alerts
+            else log.alerts
+        )
+        false_alarms = {"a false alarm, used only as history": len(log.alerts) - len(true)}
+        self.excluded = {
+            why: count for why, count in (log.excluded | false_alarms).items() if count
+        }
+        self._contest = hold_contest(true, self._features, log.label, seed, progress)
+        self.metrics, self.not_built = self._contest.metrics, self._features.missing
+        chosen = self.metrics[self.metrics["chosen"]].iloc[0]
+        recalls = {k: round(float(chosen[k]), 3) for k in ("recall_ignored", "recall_answered")}
+        self.settings: dict[str, Any] = {"predictor": recalls}
+        self.synthetic = log.synthetic
+        self.warnings: list[str] = []
+        for name, reason in self.not_built.items():
+            warn(f'{log.label}: The feature set "{name}" is not built, because {reason}.')
+
+    def per_volunteer(self) -> pd.DataFrame:
+        """Return each volunteer's chance of answering their next alert. This identifies people."""
+        from cfrsim.studies.predict.classifiers import chance
+
+        alerts, attributes = self._log.alerts, self._log.attributes
+        if "volunteer" not in alerts or alerts["volunteer"].max() < 0:
+            raise InputError(
+                f"{self._log.label} does not say which volunteer got each alert. Name that "
+                "column with --column volunteer=NAME."
+            )
+        last = (
+            alerts[alerts["volunteer"] >= 0].sort_values("alert_time").groupby("volunteer").tail(1)
+        )
+        last = last.sort_values("volunteer")
+        following = last.assign(alert_time=alerts["alert_time"].max() + pd.Timedelta(days=1))
+        extended = [
+            pd.concat(pair, ignore_index=True)
+            for pair in ((alerts, following), (attributes, attributes.loc[last.index]))
+        ]
+        table = build_features(extended[0], extended[1], self._hours).table[len(alerts) :]
+        events = self._features.table[self._features.sets["event"]]
+        occasions = events.iloc[np.linspace(0, len(events) - 1, _OCCASIONS).astype(int)]
+        chances = [
+            chance(self._contest.model, table.assign(**o)) for o in occasions.to_dict("records")
+        ]
+        ids = [self._log.volunteer_ids[number] for number in last["volunteer"]]
+        return pd.DataFrame(
+            {"volunteer_id": ids, "response_probability": np.mean(chances, axis=0).round(3)}
+        )
+
+    def save(self, out: str | os.PathLike[str], *, per_volunteer: bool = False) -> Path:
+        """Write `metrics.csv`, `settings.toml` and the page, and return the page's path.
+
+        With `per_volunteer`, also write `volunteers.csv`.
+        """
+        source = "a synthetic log" if self.synthetic else "a log"
+        settings = f"# Recalls on the last third of {source}.\n{tomli_w.dumps(self.settings)}"
+        page = predict_page(
+            self._log, self.excluded, self._features, self._contest, settings, self.warnings
+        )
+        with output_folder(Path(out), inputs=self._inputs, stale=[_PER_VOLUNTEER]) as folder:
+            write_csv(self.metrics, folder / "metrics.csv")
+            (folder / "settings.toml").write_text(settings, encoding="utf-8")
+            (folder / PAGE).write_text(page, encoding="utf-8")
+            if per_volunteer:
+                write_csv(self.per_volunteer(), folder / _PER_VOLUNTEER)
+        return Path(out) / PAGE
+
+
+def predict(
+    log: str | os.PathLike[str] | pd.DataFrame,
+    *,
+    columns: Mapping[str, str] | None = None,
+    statuses: Statuses | None = None,
+    attributes: Iterable[str] = (),
+    night_hours: tuple[int, int] = (22, 7),
+    date_order: str | None = None,
+    sheet: str | None = None,
+    encoding: str | None = None,
+    decimal: str | None = None,
+    seed: int = 1,
+    progress: Progress | None = None,
+) -> Prediction:
+    """Train and compare models of who ignores an alert. It needs the extra `predict`.
+
+    Parameters
+    ----------
+    log, columns, statuses, night_hours, date_order, sheet, encoding, decimal
+        As for `calibrate`.
+    attributes
+        Columns of personal attributes, beyond the usual ones such as age and gender.
+    seed, progress
+        As for `simulate`.
+
+    Raises
+    ------
+    InputError
+        When the log cannot be read or holds too little, or scikit-learn is missing.
+    """
+    check_night_hours(night_hours)
+    check_whole("seed", seed, 0, 2**32 - 1)
+    source = log if isinstance(log, pd.DataFrame) else Path(log)
+    options = {"date_order": date_order, "sheet": sheet, "encoding": encoding, "decimal": decimal}
+    with collect_warnings() as warnings:
+        read = _timed(
+            read_log(source, columns=columns, statuses=statuses, attributes=attributes, **options)
+        )
+        inputs = [source] if isinstance(source, Path) else []
+        found = Prediction(read, night_hours, seed, Runner(progress=progress).progress, inputs)
+    found.warnings = warnings
+    return found
+
+
+def _timed(log: Log) -> Log:
+    """Keep the alerts that can be put in order."""
+    if "alert_time" not in log.alerts:
+        raise InputError(
+            f"{log.label} has no alert times, so past and future cannot be told apart. Name that "
+            "column with --column alert_time=NAME."
+        )
+    timed = log.alerts["alert_time"].notna()
+    untimed = {"no alert time": int((~timed).sum()) + log.excluded.get("no alert time", 0)}
+    alerts, attributes = (t[timed].reset_index(drop=True) for t in (log.alerts, log.attributes))
+    return replace(log, alerts=alerts, attributes=attributes, excluded=log.excluded | untimed)

@@ -1,0 +1,95 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import cfrsim
+from cfrsim.inputs.logs import read_log
+from tests.towns import town
+
+EXPORT = """responderId,alertId,responderName,responderCallStatus,meterDistanceFromTheIncident,\
+notificationTimeFormattedDate,acceptanceTimeFormattedDate,rejectionTimeFormattedDate,onSceneTimeFormattedDate
+V1,A1,Name One,Not Seen,300,13/02/2024 23:59:30,,,
+V1,A1,Name One,Accepted,300,13/02/2024 23:59:30,14/02/2024 00:00:10,,14/02/2024 00:03:10
+V2,A1,Name Two,Rejected,450,13/02/2024 23:59:30,,13/02/2024 23:59:55,
+V3,A1,Name Three,,900,,,,
+V2,A2,Name Two,Accepted But Dropped Later,80,01/03/2024 08:00:00,01/03/2024 08:01:00,,
+V2,A2,Name Two,Accepted But Dropped Later,80,01/03/2024 08:00:00,01/03/2024 08:01:00,,
+V3,A2,Name Three,Not Seen,700,01/03/2024 08:00:00,,,
+V4,A2,Name Four,Rejected,710,01/03/2024 08:00:00,,01/03/2024 07:00:00,
+V5,A2,Name Five,Not Seen,720,,,,
+"""
+
+
+@pytest.fixture
+def export(tmp_path):
+    def write(text=EXPORT):
+        (tmp_path / "log.csv").write_text(text, encoding="utf-8")
+        return tmp_path / "log.csv"
+
+    return write
+
+
+def test_a_goodsam_export_needs_no_map_and_every_row_is_accounted_for(export):
+    with pytest.warns(cfrsim.InputWarning) as caught:
+        log = read_log(export())
+    assert log.alerts["reply"].tolist() == ["accept", "reject", "accept", "none", "reject"]
+    np.testing.assert_array_equal(log.alerts["delay_s"], [40, 25, 60, np.nan, np.nan])
+    assert log.alerts["arrived"].tolist() == [True, False, False, False, False]
+    assert log.alerts["travel_s"][0] == 180
+    assert sorted(log.excluded.values()) == [1, 1, 2]
+    assert log.rows == len(log.alerts) + sum(log.excluded.values())
+    assert any("1 replies have no delay" in str(warning.message) for warning in caught)
+
+
+def test_excel_gives_the_same_alerts(export, tmp_path):
+    frame = pd.read_csv(export())
+    for column in frame.filter(like="Date"):
+        frame[column] = pd.to_datetime(frame[column], dayfirst=True)
+    frame.to_excel(tmp_path / "log.xlsx", index=False)
+    pd.testing.assert_frame_equal(read_log(tmp_path / "log.xlsx").alerts, read_log(export()).alerts)
+
+
+def test_any_other_log_takes_a_map_and_keeps_equal_rows(export):
+    path = export("code,wait\n1.0,30\n1.0,30\n2.0,50\n0.0,-1\n")
+    with pytest.raises(cfrsim.InputError, match="--column status=NAME"):
+        read_log(path)
+    columns = {"status": "code", "delay_s": "wait"}
+    with pytest.raises(cfrsim.InputError, match=r"line 2.*--status MEANING=VALUE"):
+        read_log(path, columns=columns)
+    log = read_log(path, columns=columns, statuses={"accept": [1], "reject": ["2"], "none": 0})
+    assert log.alerts["reply"].tolist() == ["accept", "accept", "reject", "none"]
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        (EXPORT.replace("Name Two,Rejected", "Name Two,Name Two"), {}),
+        (EXPORT.replace(",450,", ",Name Two,"), {}),
+        (EXPORT.replace("13/02/2024 23:59:55", "Name Two"), {}),
+        (EXPORT.split("\n", 1)[1], {}),
+        (EXPORT, {"columns": {"status": "responderName"}}),
+        (EXPORT, {"attributes": ["responderName"]}),
+    ],
+)
+def test_no_refusal_quotes_a_name(export, text, options):
+    with pytest.raises(cfrsim.InputError) as error:
+        read_log(export(text), **options)
+    assert "Name One" not in str(error.value)
+    assert "Name Two" not in str(error.value)
+
+
+def test_a_scenario_resamples_reply_and_delay_jointly():
+    # Were they drawn apart, some accepts would take the rejects' long delay and come too late.
+    log = pd.DataFrame(
+        {
+            "status": ["Accepted", "Accepted", "Rejected", "Not Seen"],
+            "delay_s": [10, 400, 900, None],
+        }
+    )
+    plans = {"p": {"default": {"policy": "send_nearest", "n": 1}}}
+    scenario = town(
+        replies={"log": log}, volunteers={"per_km2": 50}, travel={"speed_kmh": 100}, plans=plans
+    )
+    assert cfrsim.simulate(scenario, samples=100_000).summary["coverage"][0] == pytest.approx(
+        0.25, abs=0.005
+    )
