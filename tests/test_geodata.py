@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
-from cfrsim.inputs.population import read_population
-from cfrsim.inputs.zones import read_zones
 from pyproj import Geod
 
 from cfrsim.errors import collect_warnings
+from cfrsim.inputs.population import read_population
+from cfrsim.inputs.zones import read_zones
 
 ROOT = Path(__file__).parent.parent
 GEODATA = ROOT / "geodata"

@@ -2,10 +2,10 @@ import geopandas as gpd
 import numpy as np
 import pytest
 import shapely
-from cfrsim.inputs.zones import read_zones
 from lxml import etree, html
 from shapely import box
 
+from cfrsim.inputs.zones import read_zones
 from cfrsim.report.kml import write_kml
 
 NAMES = ["Ōtāhuhu", "<img src=x> & $[name]", "]]></name>"]

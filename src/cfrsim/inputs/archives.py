@@ -7,13 +7,16 @@ import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path, PurePosixPath
-from typing import Literal
+from typing import Literal, NamedTuple
+
+import pandas as pd
 
 from cfrsim.errors import InputError, listing, suggest
 from cfrsim.inputs.bounds import MAX_ARCHIVE_FILES, MAX_TEXT_BYTES, MAX_UNZIPPED_BYTES
+from cfrsim.inputs.layers import Source, label
 from cfrsim.inputs.text import check_size, evident_encoding, first_bytes
 
-Format = Literal["kml", "geojson", "gpkg", "shapefile", "raster", "excel", "csv", "zip"]
+Format = Literal["kml", "geojson", "gpkg", "shapefile", "raster", "excel", "csv", "zip", "frame"]
 
 _MAGIC: tuple[tuple[tuple[bytes, ...], Format], ...] = (
     ((b"SQLite format 3",), "gpkg"),
@@ -46,12 +49,25 @@ def file_format(path: Path) -> Format:
     return "geojson" if text.startswith("{") else "csv"
 
 
+class Opened(NamedTuple):
+    """A source ready to read, under the name that the user knows, and the layer still to pick."""
+
+    source: Source
+    name: str
+    format: Format
+    layer: str | None
+
+
 @contextmanager
-def unpacked(path: Path, layer: str | None) -> Iterator[tuple[Path, Format, str | None]]:
-    """Yield a file, or the data set in an archive, with its format and the layer still to pick."""
+def opened(source: Source | str, layer: str | None = None) -> Iterator[Opened]:
+    """Yield a frame, a file, or the data set in an archive."""
+    if isinstance(source, pd.DataFrame):
+        yield Opened(source, label(source), "frame", layer)
+        return
+    path = Path(source)
     found = file_format(path)
     if found != "zip":
-        yield path, found, layer
+        yield Opened(path, path.name, found, layer)
         return
     with tempfile.TemporaryDirectory() as folder:
         with _archive(path) as archive:
@@ -77,7 +93,7 @@ def unpacked(path: Path, layer: str | None) -> Iterator[tuple[Path, Format, str 
         found = file_format(copies[0])
         if found == "zip":
             raise InputError(f"{path.name} holds another archive. Unpack it, and name that.")
-        yield copies[0], found, layer
+        yield Opened(copies[0], path.name, found, layer)
 
 
 @contextmanager

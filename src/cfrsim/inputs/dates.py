@@ -35,7 +35,7 @@ def to_time(text: str, order: str) -> datetime | None:
             # What the text leaves out would come from the default, so two defaults must agree.
             text = re.sub(r"\(.*\)$", "", text)
             times = {
-                parser.parse(text, datetime(y, m, m), ignoretz=True)
+                parser.parse(text, default=datetime(y, m, m), ignoretz=True)
                 for y, m in ((2000, 1), (2004, 3))
             }
             return times.pop() if len(times) == 1 else None

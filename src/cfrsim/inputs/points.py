@@ -7,6 +7,7 @@ import numpy as np
 import shapely
 
 from cfrsim.errors import InputError, warn
+from cfrsim.inputs.archives import opened
 from cfrsim.inputs.coordinates import read_coordinates
 from cfrsim.inputs.features import read_features
 from cfrsim.inputs.geometry import Floats, to_degrees
@@ -27,7 +28,8 @@ def read_points(
     source: Source, *, crs: str | None = None, layer: str | None = None, **table_options: Any
 ) -> Points:
     """Read points. Rows without a location are counted in a warning, and left out."""
-    features = read_features(source, crs=crs, layer=layer, private=True, **table_options)
+    with opened(source, layer) as file:
+        features = read_features(file, crs, private=True, **table_options)
     table, shapes = features.table, features.shapes
     if shapes is None:
         x, y, system, *_ = read_coordinates(table, crs)

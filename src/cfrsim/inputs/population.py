@@ -5,9 +5,10 @@ from typing import Any
 import shapely
 
 from cfrsim.errors import InputError, warn
+from cfrsim.inputs.archives import opened
 from cfrsim.inputs.coordinates import coordinate_columns
 from cfrsim.inputs.counts import people_column, read_values, to_people
-from cfrsim.inputs.features import features_from, opened
+from cfrsim.inputs.features import read_features
 from cfrsim.inputs.geometry import Shapes, area_km2, repaired
 from cfrsim.inputs.grids import GridSettings, read_grid
 from cfrsim.inputs.layers import Areas, Grid, Source, Window, label
@@ -28,12 +29,12 @@ def read_population(
 ) -> Grid | Areas:
     """Read people, with the keys of `[population]`. Of a raster, only `window` is read."""
     name = label(source)
-    with opened(source, layer) as (path, found, layer):
-        if found == "raster":
+    with opened(source, layer) as file:
+        if file.format == "raster":
             from cfrsim.inputs.rasters import read_raster
 
-            return read_raster(path, name, value=value, unit=unit, crs=crs, window=window)
-        features = features_from(path, found, name, crs, layer, False, table_options)
+            return read_raster(file.source, name, value=value, unit=unit, crs=crs, window=window)
+        features = read_features(file, crs, **table_options)
     settings = GridSettings(value, unit, crs, cell_size_m, anchor)
     if features.shapes is None:
         return read_grid(features.table, settings)

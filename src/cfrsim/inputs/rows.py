@@ -1,4 +1,4 @@
-"""The rows of a CSV file or a workbook, and which of them is the header."""
+"""The rows of a CSV file or a workbook."""
 
 import csv
 import io
@@ -9,17 +9,13 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from cfrsim.errors import InputError, listing, suggest, warn
+from cfrsim.errors import InputError, listing, suggest
 from cfrsim.inputs.bounds import MAX_TABLE_VALUES, MAX_TEXT_BYTES
 from cfrsim.inputs.text import ENCODING_REMEDY, check_size, decode, read_bytes
 
 Rows = list[tuple[int, Sequence[Any]]]  # each with its line in the file
 _SAMPLE = 200
-_NUMERIC = re.compile(r"[-+]?[\d.,:/ TZ-]*\d[\d.,:/ TZ-]*")
-_TOO_BIG = f"more than {MAX_TABLE_VALUES:,} values. Export only the rows and columns needed."
+TOO_BIG = f"more than {MAX_TABLE_VALUES:,} values. Export only the rows and columns needed."
 
 
 def csv_rows(path: Path, encoding: str | None) -> tuple[Rows, str]:
@@ -31,7 +27,7 @@ def csv_rows(path: Path, encoding: str | None) -> tuple[Rows, str]:
     text = text[stated.end() :] if stated else text
     delimiter = stated[1] if stated else _delimiter(text[:2_000_000])
     if text.count(delimiter) + max(text.count("\n"), text.count("\r")) > MAX_TABLE_VALUES:
-        raise InputError(f"{path.name} has {_TOO_BIG}")
+        raise InputError(f"{path.name} has {TOO_BIG}")
     reader = _reader(text, delimiter, strict=True)
     rows: Rows = []
     line = 1
@@ -93,7 +89,7 @@ def excel_rows(path: Path, sheet: str | None) -> Rows:
                 )
             found = sheets[(filled or names)[0]]
             if (found.total_height + 1) * (found.total_width + 1) > MAX_TABLE_VALUES:
-                raise InputError(f"{path.name} has {_TOO_BIG}")
+                raise InputError(f"{path.name} has {TOO_BIG}")
             rows = found.to_python(skip_empty_area=False)
     except (InputError, KeyboardInterrupt):
         raise
@@ -102,69 +98,9 @@ def excel_rows(path: Path, sheet: str | None) -> Rows:
             f"{path.name} cannot be read as a workbook ({error}). Save it again as .xlsx or CSV, "
             "without a password."
         ) from None
-    return [(line, row) for line, row in enumerate(rows, 1) if _width(row)]
+    return [(line, row) for line, row in enumerate(rows, 1) if width(row)]
 
 
-def _width(row: Sequence[Any]) -> int:
+def width(row: Sequence[Any]) -> int:
+    """Return the number of cells up to the last that is not blank."""
     return next((n for n in range(len(row), 0, -1) if str(row[n - 1]).strip()), 0)
-
-
-def _filled(row: Sequence[Any]) -> list[str]:
-    return [text for cell in row if (text := str(cell).strip())]
-
-
-def as_frame(rows: Rows, name: str) -> pd.DataFrame:
-    """Return the rows below the header, indexed by line. Titles and footnotes are left out."""
-    if len(rows) < 2:
-        raise InputError(f"{name} has no rows below a header. Export it again, with column names.")
-    sample = [row for _, row in rows[:_SAMPLE]]
-    usual = max(Counter(map(_width, sample)).items(), key=lambda item: item[::-1])[0]
-    wide = [len(_filled(row)) for row in sample if _width(row) >= usual]
-    least = min(2, max(wide)), sorted(wide)[len(wide) // 2] / 2
-    top = next(
-        i for i, r in enumerate(sample) if _width(r) >= usual and len(_filled(r)) >= max(least)
-    )
-    line, header = rows[top]
-    if sum(bool(_NUMERIC.fullmatch(cell)) for cell in _filled(header)) > len(_filled(header)) - min(
-        2, usual
-    ):
-        raise InputError(
-            f"{name}, line {line}: This row holds values where column names belong. Give every "
-            "column a name, in one row above the values."
-        )
-    names, body = _names(header[: _width(header)]), rows[top + 1 :]
-    if len(body) * len(names) > MAX_TABLE_VALUES:
-        raise InputError(f"{name} has {_TOO_BIG}")
-    notes = []
-    while (
-        body
-        and len(_filled(body[-1][1])) == 1 < len(names)
-        and re.search(r"[^\W\d]{3}", _filled(body[-1][1])[0])
-    ):
-        notes.append(body.pop()[0])
-    if notes:
-        warn(f"{name}: From line {notes[-1]} on, the text was taken for a footnote and left out.")
-    width, values = len(names), []
-    lines = [line for line, row in body if row != header]
-    for line, row in body:
-        if len(row) > width and _width(row) > width:
-            raise InputError(
-                f"{name}, line {line}: {_width(row)} values stand under {width} column names. "
-                "Name every column, and put values that hold the delimiter in quotes."
-            )
-        if row != header:
-            values.append(row if len(row) == width else (*row, *[""] * width)[:width])
-    if not values:
-        raise InputError(f"{name} has no rows below its header. Export it again.")
-    return pd.DataFrame(np.array(values, dtype=object), index=lines, columns=names, dtype=object)
-
-
-def _names(header: Sequence[Any]) -> list[str]:
-    seen: Counter[str] = Counter()
-    names = []
-    for number, cell in enumerate(header, 1):
-        text = f"{cell:g}" if isinstance(cell, float) else " ".join(str(cell).split())
-        text = text.strip("\ufeff\u200b") or f"Unnamed {number}"
-        seen[text] += 1
-        names.append(text if seen[text] == 1 else f"{text} ({seen[text]})")
-    return names

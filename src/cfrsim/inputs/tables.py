@@ -4,7 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import cached_property
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,9 +12,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from cfrsim.errors import InputError, listing, suggest, warn
 from cfrsim.inputs import dates, numerals
-from cfrsim.inputs.archives import unpacked
-from cfrsim.inputs.layers import Source, label
-from cfrsim.inputs.rows import as_frame, csv_rows, excel_rows
+from cfrsim.inputs.archives import Opened, opened
+from cfrsim.inputs.header import as_frame
+from cfrsim.inputs.layers import Source
+from cfrsim.inputs.rows import csv_rows, excel_rows
 from cfrsim.inputs.text import plain_name
 
 Floats = NDArray[np.float64]
@@ -202,28 +203,33 @@ def _text(value: object) -> str:
     return str(value)
 
 
-def read_table(
-    source: Source,
+def read_table(source: Source, **options: Any) -> Table:
+    """Read a CSV file or a workbook, zipped or not, or take a DataFrame."""
+    with opened(source) as file:
+        return opened_table(file, **options)
+
+
+def opened_table(
+    file: Opened,
     *,
     sheet: str | None = None,
     encoding: str | None = None,
     decimal: str | None = None,
 ) -> Table:
-    """Read a CSV file or a workbook, zipped or not, or take a DataFrame."""
+    """Read a table that is already opened."""
+    source, name, found, _ = file
     if decimal not in (None, ".", ","):
         raise InputError(f'decimal = "{decimal}" is not a decimal mark. {_DECIMAL_REMEDY}')
-    if isinstance(source, pd.DataFrame):
-        return frame_table(source, label(source), decimal)
-    with unpacked(Path(source), None) as (path, found, _):
-        name = Path(source).name
-        if found == "excel":
-            return Table(name, as_frame(excel_rows(path, sheet), name), decimal, ",", "row")
-        if found != "csv":
-            raise InputError(f"{name} is not a table. Export it as CSV or Excel.")
-        if sheet is not None:
-            warn(f'{name} is not a workbook, so sheet = "{sheet}" has no effect.')
-        rows, delimiter = csv_rows(path, encoding)
-        return Table(name, as_frame(rows, name), decimal, delimiter)
+    if found == "frame":
+        return frame_table(source, name, decimal)
+    if found == "excel":
+        return Table(name, as_frame(excel_rows(source, sheet), name), decimal, ",", "row")
+    if found != "csv":
+        raise InputError(f"{name} is not a table. Export it as CSV or Excel.")
+    if sheet is not None:
+        warn(f'{name} is not a workbook, so sheet = "{sheet}" has no effect.')
+    rows, delimiter = csv_rows(source, encoding)
+    return Table(name, as_frame(rows, name), decimal, delimiter)
 
 
 def frame_table(frame: pd.DataFrame, name: str, decimal: str | None = None) -> Table:

@@ -2,7 +2,6 @@
 
 import os
 from collections import Counter
-from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
@@ -10,6 +9,7 @@ import pandas as pd
 import shapely
 
 from cfrsim.errors import InputError, listing, suggest, warn
+from cfrsim.inputs.archives import opened
 from cfrsim.inputs.bounds import MAX_ZONES
 from cfrsim.inputs.features import Features, read_features
 from cfrsim.inputs.geometry import DEGREES, area_km2, repaired
@@ -51,8 +51,8 @@ def read_zones(
     InputError
         When the file holds no zones, or cannot be read without guessing.
     """
-    source = source if isinstance(source, pd.DataFrame) else Path(source)
-    features = read_features(source, crs=crs, layer=layer)
+    with opened(source, layer) as file:
+        features = read_features(file, crs)
     table = features.table
     if features.shapes is None:
         raise InputError(
@@ -121,6 +121,8 @@ def _names(features: Features, field: str | None, is_area: np.ndarray) -> list[s
         warn(
             f"{table.label}: {unnamed:,} of the zones have no name and are numbered. {_name_hint(table)}".strip()
         )
+    # What is skipped is reported by the name that it has.
+    names = [name or own for name, own in zip(names, features.names or names, strict=True)]
     return [" ".join(name.split()) or f"Zone {number}" for number, name in enumerate(names, 1)]
 
 

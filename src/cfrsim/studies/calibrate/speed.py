@@ -11,12 +11,12 @@ from cfrsim.inputs.logs import LONGEST_DELAY_S, Log
 from cfrsim.limits import MAX_RADIUS_M
 from cfrsim.scenario.behaviour import SpeedLine
 
-BIN_M, LEAST_TRIPS, LEAST_BINS = 100, 5, 3
+BIN_M, LEAST_TRIPS, LEAST_BINS = 100, 10, 3
 
 
 @dataclass(frozen=True)
 class SpeedFit:
-    """`bins` has `distance_m` (the middle), `speed_kmh` (the median) and `trips`."""
+    """`bins` has the medians `distance_m` and `speed_kmh`, by the far end of each bin."""
 
     line: SpeedLine | None
     bins: pd.DataFrame
@@ -41,12 +41,13 @@ def fit_speed(log: Log) -> SpeedFit:
     exclude("a travel time of zero", seconds == 0)
     absurd = ~seconds.between(0, LONGEST_DELAY_S) | ~metres.between(0, MAX_RADIUS_M)
     exclude("an impossible distance or travel time", absurd)
-    exclude(f"a distance under {BIN_M} m, where positions are unreliable", metres < BIN_M)
-    middle = (metres // BIN_M + 0.5) * BIN_M
-    sparse = middle.map(middle[kept].value_counts()) < LEAST_TRIPS
+    # A bin holds its upper edge, or the few trips at exactly the alert radius would be one.
+    end_m = np.ceil(metres / BIN_M) * BIN_M
+    exclude(f"a distance of up to {BIN_M} m, where positions are unreliable", end_m <= BIN_M)
+    sparse = end_m.map(end_m[kept].value_counts()) < LEAST_TRIPS
     exclude(f"fewer than {LEAST_TRIPS} trips in their bin", sparse)
-    speeds = (3.6 * metres / seconds)[kept].groupby(middle[kept])
-    bins = speeds.agg(speed_kmh="median", trips="size").rename_axis("distance_m").reset_index()
+    usable = pd.DataFrame({"distance_m": metres, "speed_kmh": 3.6 * metres / seconds})[kept]
+    bins = usable.groupby(end_m[kept].rename("end_m")).median()
     return SpeedFit(_line(bins, log.label), bins, arrivals, excluded)
 
 
@@ -62,7 +63,7 @@ def _line(bins: pd.DataFrame, label: str) -> SpeedLine | None:
         return SpeedLine(
             intercept_kmh=round(float(intercept), 2),
             slope_kmh_per_m=round(float(slope), 5),
-            up_to_m=float(bins["distance_m"].max() + BIN_M / 2),
+            up_to_m=float(bins.index.max()),
         )
     except ValidationError:
         warn(

@@ -10,8 +10,17 @@ from cfrsim.compiled import Bools, Floats
 from cfrsim.errors import missing_extra
 
 try:
-    from sklearn import dummy, ensemble, impute, linear_model, metrics, neural_network, pipeline
-    from sklearn import preprocessing, tree
+    from sklearn import (
+        dummy,
+        ensemble,
+        impute,
+        linear_model,
+        metrics,
+        neural_network,
+        pipeline,
+        preprocessing,
+        tree,
+    )
     from sklearn.exceptions import ConvergenceWarning
 except ImportError:
     raise missing_extra("predict", "cfrsim predict") from None

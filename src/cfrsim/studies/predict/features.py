@@ -29,7 +29,9 @@ def build_features(
 ) -> Features:
     """Return the features of alerts that all have a time."""
     times = alerts["alert_time"]
-    event = pd.DataFrame({"weekend": times.dt.day_of_week >= 5, "night": at_night(times, night_hours)})
+    event = pd.DataFrame(
+        {"weekend": times.dt.day_of_week >= 5, "night": at_night(times, night_hours)}
+    )
     if "distance_m" in alerts:
         event["distance (m)"] = alerts["distance_m"]
     history = _history(alerts) if "volunteer" in alerts else pd.DataFrame()
