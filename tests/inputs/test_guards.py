@@ -59,9 +59,12 @@ def test_oversized_files_are_refused_under_a_memory_cap(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
         file.write(b"x,y\n" * 200)
         file.truncate(5 * 2**30)
-    with zipfile.ZipFile(
-        tmp_path / "bomb.kmz", "w", zipfile.ZIP_DEFLATED, compresslevel=1
-    ) as archive, archive.open("doc.kml", "w") as member:
+    with (
+        zipfile.ZipFile(
+            tmp_path / "bomb.kmz", "w", zipfile.ZIP_DEFLATED, compresslevel=1
+        ) as archive,
+        archive.open("doc.kml", "w") as member,
+    ):
         for _ in range(300):
             member.write(b" " * 2**20)
     (tmp_path / "deep.kml").write_text(f"<kml>{'<Folder>' * 150}{'</Folder>' * 150}</kml>", "utf-8")

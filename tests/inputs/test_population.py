@@ -183,7 +183,7 @@ def test_only_the_window_of_a_huge_raster_is_read(tmp_path):
     place = Affine(10, 0, 1_200_000, 0, -10, 6_200_000)
     profile = {"tiled": True, "sparse_ok": True, "blockxsize": 1024, "blockysize": 1024}
     with rasterio.open(
-        tmp_path / "a.tif", "w", "GTiff", 90_000, 140_000, 1, NZTM, place, "u1", **profile
+        tmp_path / "a.tif", "w", "GTiff", 90_000, 140_000, 1, NZTM, place, "uint8", **profile
     ) as raster:
         raster.write(np.ones((10, 10), "u1"), 1, window=((28_500, 28_510), (55_100, 55_110)))
     tracemalloc.start()

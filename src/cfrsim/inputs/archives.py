@@ -1,5 +1,6 @@
 """Which format a file holds, judged by its content, also inside a zip archive."""
 
+import re
 import shutil
 import tempfile
 import zipfile
@@ -12,7 +13,12 @@ from typing import Literal, NamedTuple
 import pandas as pd
 
 from cfrsim.errors import InputError, listing, suggest
-from cfrsim.inputs.bounds import MAX_ARCHIVE_FILES, MAX_TEXT_BYTES, MAX_UNZIPPED_BYTES
+from cfrsim.inputs.bounds import (
+    MAX_ARCHIVE_FILES,
+    MAX_TABLE_VALUES,
+    MAX_TEXT_BYTES,
+    MAX_UNZIPPED_BYTES,
+)
 from cfrsim.inputs.layers import Source, label
 from cfrsim.inputs.text import check_size, evident_encoding, first_bytes
 
@@ -26,19 +32,19 @@ _MAGIC: tuple[tuple[tuple[bytes, ...], Format], ...] = (
 )
 # What an archive may hold, best first: a shapefile often comes with tables that describe it.
 _HELD = ((".kml",), (".gpkg", ".shp", ".geojson", ".tif", ".tiff"), (".csv", ".xlsx", ".json"))
+_FILLED_CELL = re.compile(rb"""\br=["']([A-Za-z]{1,7})(\d{1,10})["'][^<>]*(?<!/)>""")
 _BESIDE = (".shx", ".dbf", ".prj", ".cpg", ".tfw")
 
 
 def file_format(path: Path) -> Format:
     """Return a file's format. GDAL sees only the formats named here, none of which holds links."""
     start = first_bytes(path)
-    if start.startswith(b"PK\x03\x04") or start.startswith(b"PK\x05\x06"):
+    if start.startswith((b"PK\x03\x04", b"PK\x05\x06")):
         with _archive(path) as archive:
-            if not any(
-                name.startswith("xl/") or name == "content.xml" for name in archive.namelist()
-            ):
+            if "xl/workbook.xml" not in archive.namelist():
                 return "zip"
             check_size(f"{path.name}, unzipped,", _size(archive.infolist()), 2 * MAX_TEXT_BYTES)
+            _check_extent(archive, path.name)
         return "excel"
     for magics, found in _MAGIC:
         if start.startswith(magics):
@@ -112,6 +118,28 @@ def _archive(path: Path) -> Iterator[zipfile.ZipFile]:
             f"{path.name} cannot be unzipped ({error}). Export or download it again, without a "
             "password."
         ) from None
+
+
+def _check_extent(workbook: zipfile.ZipFile, name: str) -> None:
+    """The Excel reader fills the whole rectangle up to the farthest cell, and aborts if it cannot."""
+    for member in workbook.namelist():
+        rows = columns = 0
+        with workbook.open(member) as file:
+            tail = b""
+            while chunk := file.read(2**22):
+                cells = _FILLED_CELL.findall(tail + chunk)
+                rows = max(rows, *(int(row) for _, row in cells), 0)
+                columns = max(columns, *map(_column_number, {column for column, _ in cells}), 0)
+                tail = chunk[-200:]
+        if rows * columns > MAX_TABLE_VALUES:
+            raise InputError(
+                f"{name} reaches to row {rows:,} and column {columns:,}, which is more than "
+                f"{MAX_TABLE_VALUES:,} values. Delete the stray cells, or save it as CSV."
+            )
+
+
+def _column_number(letters: bytes) -> int:
+    return sum((letter - 64) * 26**place for place, letter in enumerate(reversed(letters.upper())))
 
 
 def _size(members: list[zipfile.ZipInfo]) -> int:

@@ -1,6 +1,7 @@
 """Which columns of a table are its coordinates, and in which system."""
 
 import re
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -38,8 +39,9 @@ def read_coordinates(table: Table, crs: str | None) -> Coordinates:
     """Find a table's coordinates by the usual names, such as lon and lat, or POINT_X and POINT_Y."""
     system = choose_crs(None, crs, table.label)
     projected = system is not None and system.is_projected
-    for kind in (_METRES, _CORNERS, _ANGLES) if projected else (_ANGLES, _METRES, _CORNERS):
-        east, north = ([c] if (c := table.find(*names)) else _named(table, names) for names in kind)
+    kinds = (_METRES, _CORNERS, _ANGLES) if projected else (_ANGLES, _METRES, _CORNERS)
+    for find, kind in product((_called, _named), kinds):
+        east, north = (find(table, names) for names in kind)
         if east and north:
             break
     else:
@@ -62,6 +64,10 @@ def read_coordinates(table: Table, crs: str | None) -> Coordinates:
     if system.is_geographic:
         check_degrees(x, y, table.place)
     return Coordinates(x, y, system, (east[0], north[0]), kind is _CORNERS)
+
+
+def _called(table: Table, names: tuple[str, ...]) -> list[str]:
+    return [column] if (column := table.find(*names)) else []
 
 
 def _named(table: Table, names: tuple[str, ...]) -> list[str]:

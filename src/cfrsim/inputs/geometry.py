@@ -27,11 +27,10 @@ def choose_crs(own: Any, stated: Any, name: str) -> pyproj.CRS | None:
     found = found if found and (found.is_geographic or found.is_projected) else None
     if given and not (given.is_geographic or given.is_projected):
         raise InputError(f'{name}: crs = "{stated}" does not place a map on the Earth. {NO_CRS}')
-    if found and given and not found.equals(given, ignore_axis_order=True):
-        if found.to_epsg(20) is None or found.to_epsg(20) != given.to_epsg(20):
-            raise InputError(
-                f'{name} states that it is in {found.name}, not crs = "{stated}". Remove crs.'
-            )
+    # Programs word one system in different ways, so the nearest EPSG code has the last word.
+    differ = found and given and not found.equals(given, ignore_axis_order=True)
+    if found and given and differ and (found.to_epsg(20) or -1) != given.to_epsg(20):
+        raise InputError(f'{name} states that it is in {found.name}, not "{stated}". Remove crs.')
     return found or given
 
 
@@ -47,7 +46,7 @@ def check_degrees(x: Floats, y: Floats, place: Callable[[NDArray[np.bool_]], str
         )
     raise InputError(
         f"{place(wrong)}: The coordinates look like projected metres, not longitude and latitude. "
-        f"Export the file again in WGS84. Or: {NO_CRS.lower().replace('epsg', 'EPSG')}"
+        'Export the file again in WGS84, or give its system, such as crs = "EPSG:2193".'
     )
 
 

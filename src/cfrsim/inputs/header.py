@@ -52,14 +52,17 @@ def _header_row(rows: Rows, name: str) -> int:
     usual = max(statistics.multimode(widths))
     fullness = {i: len(_filled(row)) for i, row in enumerate(sample) if width(row) >= usual}
     least = max(min(2, max(fullness.values())), statistics.median(fullness.values()) / 2)
-    top = next(index for index, filled in fullness.items() if filled >= least)
-    words = [cell for cell in _filled(sample[top]) if not _NUMERIC.fullmatch(cell)]
-    if len(words) < min(2, fullness[top]):
-        raise InputError(
-            f"{name}, line {rows[top][0]}: This row holds values where column names belong. Give "
-            "every column a name, in one row above the values."
-        )
-    return top
+    for top in (index for index, filled in fullness.items() if filled >= least):
+        words = [cell for cell in _filled(sample[top]) if not _NUMERIC.fullmatch(cell)]
+        if len(words) >= min(2, fullness[top]):
+            return top
+        # A title such as "Census, 2023" is told from a row of values by the blank line below it.
+        if top + 1 == len(rows) or rows[top + 1][0] == rows[top][0] + 1:
+            break
+    raise InputError(
+        f"{name}, line {rows[top][0]}: This row holds values where column names belong. Give "
+        "every column a name, in one row above the values."
+    )
 
 
 def _without_footnotes(body: Rows, name: str) -> Rows:

@@ -88,8 +88,6 @@ def excel_rows(path: Path, sheet: str | None) -> Rows:
                     f'with sheet = "{filled[0]}" (on the command line, --sheet).'
                 )
             found = sheets[(filled or names)[0]]
-            if (found.total_height + 1) * (found.total_width + 1) > MAX_TABLE_VALUES:
-                raise InputError(f"{path.name} has {TOO_BIG}")
             rows = found.to_python(skip_empty_area=False)
     except (InputError, KeyboardInterrupt):
         raise
