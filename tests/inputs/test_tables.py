@@ -46,6 +46,13 @@ def test_a_legacy_code_page_is_reported_and_can_be_given(file):
     assert read_table(path, encoding="cp1250").text("a")[0] == "Łódź"
 
 
+def test_a_total_row_and_a_stray_byte_are_reported_and_harm_nothing_else(file):
+    path = file(CLEAN + "Total,1241.5\n")
+    path.write_bytes(path.read_bytes().replace(b"Caf", b"\xffCaf"))
+    with pytest.warns(cfrsim.InputWarning, match="line 4.*total|line 3.*replaced"):
+        assert read_table(path).text("Place").tolist() == ["Mühle", "\ufffdCafé"]
+
+
 def test_a_workbook_with_a_title_and_several_sheets(tmp_path):
     frame = pd.DataFrame(
         {"code": ["007", "012"], "people": [1.234, 7], "day": pd.to_datetime(["2024-02-01"] * 2)}

@@ -26,7 +26,7 @@ def people_column(table: Table, value: str | int | None, taken: set[str]) -> str
     if len(likely) != 1:
         raise InputError(
             f'{table.label}: Say which column holds the people, with value = "...". The columns '
-            f"are {listing(likely or table.columns, most=15)}."
+            f"with numbers are {listing(likely or numeric, most=15) or 'only its coordinates'}."
         )
     return likely[0]
 

@@ -26,7 +26,7 @@ def as_frame(rows: Rows, name: str) -> pd.DataFrame:
     size = len(names)
     # Files that were joined repeat their header.
     body = [row for row in rows[top + 1 :] if row[1] != header]
-    body = _without_footnotes(body, name) if size > 1 else body
+    body = _without_total(_without_footnotes(body, name), name) if size > 1 else body
     if len(body) * size > MAX_TABLE_VALUES:
         raise InputError(f"{name} has {TOO_BIG}")
     for line, row in body:
@@ -77,6 +77,14 @@ def _without_footnotes(body: Rows, name: str) -> Rows:
         return body
     warn(f"{name}: From line {body[end][0]} on, the text was taken for a footnote and left out.")
     return body[:end]
+
+
+def _without_total(body: Rows, name: str) -> Rows:
+    first = _filled(body[-1][1])[0] if body else ""
+    if not re.fullmatch(r"(grand )?(totals?|totaal|sum|summe|gesamt):?", first, re.IGNORECASE):
+        return body
+    warn(f'{name}, line {body[-1][0]}: The row "{first}" was taken for a total and left out.')
+    return body[:-1]
 
 
 def _names(header: Sequence[Any]) -> list[str]:

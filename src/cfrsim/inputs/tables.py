@@ -139,7 +139,8 @@ class Table:
         rows = np.array(wrong)[codes]
         text = texts[codes[rows][0]]
         # A shifted row can put a name or a phone number in any column.
-        harmless = sum(c.isalpha() for c in text) <= 2 and not text.startswith(("+", "0", "("))
+        letters = 0 if text.startswith("#") else sum(c.isalpha() for c in text)
+        harmless = letters <= 2 and not text.startswith(("+", "0", "("))
         shown = f'"{text}"' if harmless and len(text) < 30 and "@" not in text else "the value"
         return InputError(f'{self.place(rows)}: In column "{column}", {shown} {why}')
 

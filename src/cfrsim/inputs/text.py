@@ -78,11 +78,15 @@ def decode(
         line = data[: getattr(error, "start", 0)].count(b"\n") + 1
         if known:
             raise InputError(f"{name}, line {line}: This is not {known} text: {remedy}.") from None
-        text = data.decode("cp1252", errors="replace")
+        # One stray byte must not garble a file that is otherwise UTF-8.
+        text = data.decode("utf-8", errors="replace")
+        stray = text.count("\ufffd")
+        reading = "a character was replaced"
+        if len(re.findall(r"[^\x00-\x7f]", text[:10_000_000])) < 2 * stray:
+            text, reading = data.decode("cp1252", "replace"), "it was read as Western European"
         if "\0" not in text.rstrip("\0"):
             warn(
-                f"{name}, line {line}: This is not UTF-8, so it was read as Western European "
-                f"(cp1252). If accented letters look wrong, {remedy}."
+                f"{name}, line {line}: This is not UTF-8, so {reading}. If names look wrong, {remedy}."
             )
     # Old Windows programs end a file with Ctrl-Z, and some pad it with zeros.
     text = text.rstrip("\0\x1a").lstrip("\ufeff")

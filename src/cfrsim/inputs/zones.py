@@ -1,6 +1,7 @@
 """Zones, from any file of polygons."""
 
 import os
+import re
 from collections import Counter
 
 import geopandas as gpd
@@ -123,7 +124,8 @@ def _names(features: Features, field: str | None, is_area: np.ndarray) -> list[s
         )
     # What is skipped is reported by the name that it has.
     names = [name or own for name, own in zip(names, features.names or names, strict=True)]
-    return [" ".join(name.split()) or f"Zone {number}" for number, name in enumerate(names, 1)]
+    names = [re.sub(r"[\s\x00-\x1f]+", " ", name).strip() for name in names]
+    return [name or f"Zone {number}" for number, name in enumerate(names, 1)]
 
 
 def _name_hint(table: Table) -> str:
