@@ -45,10 +45,11 @@ class Probes:
         dispatcher, usual = self._dispatcher, chunk.incidents
         near = self._in_range(chunk)
         incident = np.repeat(np.arange(len(near.zone)), np.diff(near.starts))
-        starts, order = _with_probe(usual.starts, usual.distance_m, incident, near.distance_m)
+        usual_m = usual.distance_m[: usual.starts[-1]]
+        starts, order = _with_probe(usual.starts, usual_m, incident, near.distance_m)
         pairs = zip(chunk.responses, dispatcher.responses(near, self._answer_chance), strict=True)
         responses = Responses(*(np.concatenate(pair).take(order) for pair in pairs))
-        distance_m = np.concatenate([usual.distance_m, near.distance_m]).take(order)
+        distance_m = np.concatenate([usual_m, near.distance_m]).take(order)
         rules = usual.zone[incident], dispatcher.rule_of, dispatcher.rules
         again = dispatch(starts, distance_m, responses, *rules)
         timeline_s = dispatcher.timelines(usual)

@@ -77,7 +77,7 @@ class Question:
     @staticmethod
     def spare(setup: Setup) -> int:
         """Return how many more volunteers can be simulated."""
-        return max(MAX_VOLUNTEERS - math.ceil(setup.model.city.volunteers_by_zone().sum()), 0)
+        return max(MAX_VOLUNTEERS - int(setup.model.city.volunteers_by_zone().sum()), 0)
 
 
 def choose_plan(scenario: Scenario, plan: str | None) -> str:

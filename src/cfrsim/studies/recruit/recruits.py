@@ -48,7 +48,7 @@ class Ground:
         return replace(design, levels=design.levels[:1]), replicates
 
     def draw(self, counts: Ints, rng: np.random.Generator) -> list[Crowd]:
-        """Draw `counts[z]` recruits from each zone, in order of zone, as they are in each period."""
+        """Draw `counts[z]` recruits from each zone, in order of zone, as they are by period."""
         x, y, zone = self.homes.sample(counts, rng)
         home = Volunteers(x, y, zone, np.arange(len(x)))
         available, answers = self._habits(len(x), rng)
@@ -85,9 +85,9 @@ class Ground:
 
 def joined(crowd: Crowd, recruits: Crowd) -> Crowd:
     """Add recruits after today's volunteers, whose draws then stay as they were."""
-    volunteers = map(np.concatenate, zip(crowd.volunteers, recruits.volunteers, strict=True))
-    chances = map(np.concatenate, zip(crowd[1:], recruits[1:], strict=True))
-    return Crowd(Volunteers(*volunteers), *chances)
+    volunteers = (np.append(*pair) for pair in zip(crowd[0], recruits[0], strict=True))
+    chances = (np.append(*pair) for pair in zip(crowd[1:], recruits[1:], strict=True))
+    return Crowd(Volunteers._make(volunteers), *chances)
 
 
 def blocks(design: Design, replicates: range) -> list[tuple[range]]:

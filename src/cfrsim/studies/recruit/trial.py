@@ -88,7 +88,7 @@ def in_proportion(weights: Floats, room: Ints, total: int) -> Floats:
 def whole_numbers(shares: Floats, offset: float) -> Ints:
     """Round each row, keeping its total. Over offsets from 0 to 1 the mean is `shares`."""
     running = np.floor(np.round(np.cumsum(shares, axis=-1), 6) + offset)
-    return np.diff(running, prepend=0).astype(np.int64)
+    return np.asarray(np.diff(running, prepend=0), np.int64)
 
 
 def _swapped(allocations: int) -> list[int]:

@@ -1,0 +1,301 @@
+"""Advice on synthetic towns, against the closed form and against cases with an evident answer."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize
+
+import cfrsim
+from tests.towns import SEND_ALL, boxes, exact_coverage, in_time, row, town
+
+WEST, EAST = (0, 0, 2000, 3000), (2000, 0, 5000, 3000)
+AREAS, PEOPLE, INCIDENTS = np.array([6, 9]), np.array([30_000, 30_000]), np.array([30, 70])
+
+
+def places(bounds, names, people, incidents, **tables):
+    usual = {
+        "zones": boxes(bounds, name=names, **{"class": ["town"] * len(names)}),
+        "population": boxes(bounds, people=people),
+        "where": {n: {"incidents": {"per_year": i}} for n, i in zip(names, incidents, strict=True)},
+        "volunteers": {"share_of_population": 0.001},
+        "outcomes": {"survival": "none"},
+        "plans": SEND_ALL,
+    }
+    return town(**usual | tables)
+
+
+def pair(**tables):
+    return places([WEST, EAST], ["West", "East"], PEOPLE, INCIDENTS.tolist(), **tables)
+
+
+def exact(recruits, availability=1.0):
+    """The pair's coverage. It takes the recruits for a Poisson number, which changes little."""
+    density = availability * (0.001 * PEOPLE + recruits) / AREAS
+    patches = list(zip([WEST, EAST], density, strict=True))
+    by_zone = [exact_coverage(zone, patches, side=16) for zone in (WEST, EAST)]
+    return np.average(by_zone, weights=INCIDENTS)
+
+
+def by_name(advice, column):
+    return advice.zones.set_index("zone")[column]
+
+
+def assert_close(found, column, expected):
+    assert abs(found[column] - expected) < 2 * found[f"{column}_ci"]
+    assert found[f"{column}_ci"] < 0.1 * abs(expected)
+
+
+@pytest.fixture(scope="module")
+def advice():
+    return cfrsim.recruit(pair(), add=120, samples=100_000)
+
+
+def test_the_first_and_next_recruits_gains_match_the_closed_form(advice):
+    recruits = by_name(advice, "recruits")[["West", "East"]].to_numpy()
+    for name, one in (("West", [1, 0]), ("East", [0, 1])):
+        found = row(advice.zones, zone=name)
+        for column, at in (("first", np.zeros(2)), ("next", recruits)):
+            slope = (exact(at + 0.01 * np.array(one)) - exact(at)) / 0.01
+            assert_close(found, f"{column}_recruit_gain", slope)
+
+
+def test_the_split_is_the_closed_forms_best(advice):
+    def gain(west):
+        return exact(np.array([west, 120 - west])) - exact(0)
+
+    best = optimize.minimize_scalar(lambda w: -gain(w), bounds=(0, 120), options={"xatol": 0.5})
+    assert 5 < best.x < 115  # diminishing returns decide, so neither zone takes all
+    assert advice.recruits == advice.zones["recruits"].sum() == 120
+    assert gain(by_name(advice, "recruits")["West"]) > 0.995 * gain(best.x)
+
+
+def test_the_check_matches_the_closed_form(advice):
+    chosen = by_name(advice, "recruits")[["West", "East"]].to_numpy()
+    for name, split in (("recommended", chosen), ("by_population", 60), ("by_area", 8 * AREAS)):
+        assert_close(row(advice.comparison, allocation=name), "gain", exact(split) - exact(0))
+    simple = row(advice.comparison, allocation="by_population")
+    assert abs(simple["advantage"] - (exact(chosen) - exact(60))) < 2 * simple["advantage_ci"]
+    assert "beats recruiting in proportion to population" in advice.summary[1]
+
+
+def test_survivors_match_a_run_with_the_recruits_written_in():
+    advice = cfrsim.recruit(town(), add=150, samples=60_000)
+    totals = by_name(advice, "volunteers") + by_name(advice, "recruits")
+    where = {name: {"volunteers": {"count": float(count)}} for name, count in totals.items()}
+    run = cfrsim.simulate(town(where=where), samples=200_000, seed=5)
+    expected = row(run.summary, plan="current", **{"class": "all"})
+    found = row(advice.comparison, allocation="recommended")
+    assert found["gain_in"] == "survivors_per_year"
+    for column in ("survivors_per_year", "alerts"):
+        noise = np.hypot(found[f"{column}_ci"], expected[f"{column}_ci"])
+        assert abs(found[column] - expected[column]) < 2 * noise
+
+
+def test_spill_over_sends_recruits_to_a_zone_without_incidents():
+    bounds = [(0, 0, 200, 1000), (200, 0, 600, 1000), (9000, 0, 10_000, 1000)]
+    scenario = places(bounds, ["Homes", "Works", "Village"], [3000, 0, 3000], [0, 50, 10])
+    advice = cfrsim.recruit(scenario, add=4)
+    assert by_name(advice, "recruits").to_dict() == {"Homes": 4, "Village": 0, "Works": 0}
+    assert np.isnan(by_name(advice, "first_recruit_gain")["Works"])
+
+
+def test_the_cap_counts_todays_volunteers_and_binds_the_comparison_too():
+    scenario = places([WEST, EAST], ["West", "East"], [5000, 30_000], [90, 10])
+    advice = cfrsim.recruit(scenario, add=60, max_share=0.004)
+    assert by_name(advice, "recruits").to_dict() == {"West": 20 - 5, "East": 45}
+    assert by_name(advice, "at_cap").to_dict() == {"West": True, "East": False}
+    assert by_name(advice, "share_after")["West"] == pytest.approx(0.004)
+    assert "That is the same as recruiting evenly by area." in advice.summary
+    with pytest.raises(cfrsim.InputError, match="there is room for 105"):
+        cfrsim.recruit(scenario, add=106, max_share=0.004)
+
+
+def test_a_recruit_displaces_the_nearest_volunteer():
+    def nearest_only(per_km2):
+        r = np.arange(0.5, 1000) / 1000
+        nearest = 2 * np.pi * per_km2 * r * np.exp(-np.pi * per_km2 * r**2) / 1000
+        return (nearest * in_time(1000 * r)).sum()
+
+    bounds = [(1000, 1000, 2000, 2000), (0, 0, 3000, 3000)]
+    scenario = places(
+        bounds,
+        ["Core", "Ring"],
+        [0, 9000],
+        [10, 0],
+        plans={"one": {"default": {"policy": "send_nearest", "n": 1}}},
+    )
+    zones = cfrsim.recruit(scenario, add=1, samples=150_000).zones
+    slope = (nearest_only(1.001) - nearest_only(1)) / 0.001
+    found, ci = (zones["area_km2"] @ zones[f"first_recruit_gain{end}"] for end in ("", "_ci"))
+    assert abs(found - slope) < 2 * ci < 0.4 * slope
+
+
+def test_availability_by_period_applies_to_recruits():
+    night = {"share": 0.4, "volunteers": {"availability": 0.25}}
+    advice = cfrsim.recruit(pair(when={"night": night}), add=60, samples=60_000)
+
+    def coverage(recruits):
+        return 0.6 * exact(recruits) + 0.4 * exact(recruits, 0.25)
+
+    slope = (coverage(np.array([0, 0.01])) - coverage(0)) / 0.01
+    assert_close(row(advice.zones, zone="East"), "first_recruit_gain", slope)
+    assert_close(
+        row(advice.comparison, allocation="by_population"), "gain", coverage(30) - coverage(0)
+    )
+
+
+def test_recruits_follow_the_population_to_work():
+    bounds = [(0, 0, 2000, 2000), (9000, 0, 11_000, 2000)]
+    people = boxes(bounds, home=[9000, 1000], work=[3000, 7000])
+    scenario = places(
+        bounds,
+        ["Suburb", "Centre"],
+        [1, 1],
+        [0, 50],
+        population={"file": people, "value": "home"},
+        when={"office": {"share": 1.0, "population": {"value": "work"}}},
+    )
+    gains = by_name(cfrsim.recruit(scenario, add=5, samples=60_000), "first_recruit_gain")
+    # Two in three leave the suburb, which is out of range of every incident.
+    assert gains["Suburb"] / gains["Centre"] == pytest.approx(2 / 3, rel=0.05)
+
+
+def roster(west, east, **columns):
+    rng = np.random.default_rng(1)
+    x = np.append(rng.uniform(0, 2000, west), rng.uniform(2000, 5000, east))
+    y = rng.uniform(0, 3000, len(x))
+    points = boxes([(a, b, a + 1, b + 1) for a, b in zip(x, y, strict=True)]).centroid.to_crs(4326)
+    return {"file": pd.DataFrame({"lon": points.x, "lat": points.y, **columns})}
+
+
+def test_recruits_fill_a_rosters_gap_and_its_small_counts_stay_hidden():
+    advice = cfrsim.recruit(pair(volunteers=roster(2, 290)), add=30)
+    assert by_name(advice, "recruits").to_dict() == {"West": 30, "East": 0}
+    assert row(advice.zones, zone="West")[["volunteers", "share_after"]].isna().all()
+    with pytest.raises(cfrsim.InputError, match=f"there is room for {(300 - 4) + (300 - 290)}"):
+        cfrsim.recruit(pair(volunteers=roster(2, 290)), add=400)
+
+
+def test_recruits_are_as_available_as_the_roster():
+    always, seldom = (
+        cfrsim.recruit(pair(volunteers=roster(1, 0, availability=share)), add=1)
+        for share in (1.0, 0.3)
+    )
+    ratio = by_name(seldom, "first_recruit_gain") / by_name(always, "first_recruit_gain")
+    assert ratio["East"] == pytest.approx(0.3, rel=0.1)
+
+
+def test_without_a_population_the_cap_cannot_apply():
+    scenario = town(population=None, volunteers={"per_km2": 2})
+    advice = cfrsim.recruit(scenario, add=2000, samples=5000)
+    assert advice.recruits == 2000
+    assert list(advice.comparison["allocation"]) == ["today", "recommended", "by_area"]
+    assert "cannot apply" in advice.summary[-1]
+
+
+def test_a_target_takes_about_as_many_as_the_closed_form_says():
+    def best(total):
+        split = optimize.minimize_scalar(
+            lambda share: -exact(total * np.array([share, 1 - share])),
+            bounds=(0, 1),
+            options={"xatol": 0.02},
+        )
+        return -split.fun
+
+    advice = cfrsim.recruit(pair(), target_coverage=0.6, samples=60_000)
+    found = row(advice.comparison, allocation="recommended")
+    assert advice.reached
+    assert found["coverage"] >= 0.6
+    assert abs(best(advice.recruits) - 0.6) < 3 * found["coverage_ci"] < 0.025
+    assert f"takes {advice.recruits} more volunteers" in advice.summary[0]
+
+
+def test_a_target_that_is_met_today_takes_nobody(tmp_path):
+    advice = cfrsim.recruit(pair(), target_coverage=0.1)
+    assert (advice.recruits, advice.reached) == (0, True)
+    assert "needs no more volunteers" in advice.save(tmp_path).read_text(encoding="utf-8")
+
+
+def test_a_target_beyond_the_cap_reports_what_the_cap_gives():
+    advice = cfrsim.recruit(pair(), target_coverage=0.9, max_share=0.003)
+    assert (advice.recruits, advice.reached) == (120, False)
+    assert "cannot be reached. With every zone at the cap" in advice.summary[0]
+    assert_close(row(advice.comparison, allocation="recommended"), "coverage", exact(60))
+
+
+def test_a_target_beyond_the_policy_stops_where_coverage_levels_off():
+    plans = {"one": {"default": {"policy": "send_nearest", "n": 1}}}
+    scenario = pair(plans=plans, population=None, volunteers={"per_km2": 4})
+    advice = cfrsim.recruit(scenario, target_coverage=0.5, samples=5000)
+    found = row(advice.comparison, allocation="recommended")
+    assert not advice.reached
+    assert "levels off" in advice.summary[0]
+    assert 0.85 * in_time(0) < found["coverage"] < in_time(0) + 2 * found["coverage_ci"]
+
+
+def test_an_advantage_within_noise_is_called_so():
+    twins = places([WEST, (5000, 0, 7000, 3000)], ["A", "B"], [30_000, 30_000], [50, 50])
+    assert "is within noise" in cfrsim.recruit(twins, add=41).summary[1]
+
+
+def test_workers_change_no_digit_and_the_seed_does():
+    one, two, other = (
+        cfrsim.recruit(town(), add=40, samples=8000, workers=workers, seed=seed)
+        for workers, seed in ((1, 1), (2, 1), (1, 2))
+    )
+    pd.testing.assert_frame_equal(one.zones, two.zones, check_exact=True)
+    pd.testing.assert_frame_equal(one.comparison, two.comparison, check_exact=True)
+    assert not one.comparison.equals(other.comparison)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({}, "either the number of recruits"),
+        ({"add": 5, "target_coverage": 0.5}, "not both"),
+        ({"add": 0}, "add = 0"),
+        ({"add": 2.5}, "whole number"),
+        ({"target_coverage": 40}, "For 40%, write 0.4"),
+        ({"target_coverage": 1}, "Nothing covers every incident"),
+        ({"target_coverage": float("nan")}, "between 0 and 1"),
+        ({"add": 5, "max_share": 2}, "For 2%, write 0.02"),
+        ({"add": 5, "plan": "everyon"}, 'Did you mean "everyone"'),
+    ],
+)
+def test_bad_arguments_are_refused(arguments, message):
+    with pytest.raises(cfrsim.InputError, match=message):
+        cfrsim.recruit(town(), **arguments)
+
+
+def test_a_plan_that_alerts_nobody_is_refused():
+    with pytest.raises(cfrsim.InputError, match="no recruit improved survival"):
+        cfrsim.recruit(town(plans={"off": {"default": {"policy": "none"}}}), add=5)
+
+
+def test_doubts_are_warned_of():
+    with pytest.warns(cfrsim.InputWarning) as raised:
+        advice = cfrsim.recruit(town(), add=5, max_share=0.5, samples=1)
+    assert [str(warning.message) for warning in raised] == advice.warnings
+    assert "For 0.5%, write 0.005" in advice.warnings[0]
+    assert "ranking is rough" in advice.warnings[1]
+
+
+def test_the_command_writes_the_ranking_and_keeps_names_as_text(cli, tmp_path):
+    zones = boxes([WEST, EAST], name=["=West", "<b>East</b>"], people=PEOPLE).to_crs(4326)
+    zones.to_file(tmp_path / "zones.geojson")
+    (tmp_path / "pair.toml").write_text(
+        'samples = 10_000\nzones.file = "zones.geojson"\npopulation.file = "zones.geojson"\n'
+        'volunteers.count = 50\nplans.all.default.policy = "send_all"\n',
+        encoding="utf-8",
+    )
+    done = cli("recruit", "pair.toml", "--add", 80, "--plan", "ALL")
+    assert done.code == 0
+    assert "recruiting 80 more volunteers" in done.out
+    assert "Checking on fresh incidents" in done.err
+    folder = tmp_path / "maps" / "pair"
+    ranking = pd.read_csv(folder / "recruit.csv")
+    assert set(ranking["zone"]) == {"'=West", "<b>East</b>"}
+    assert (list(ranking["rank"]), ranking["recruits"].sum()) == ([1, 2], 80)
+    assert list(pd.read_csv(folder / "comparison.csv")["recruits"]) == [0, 80, 80, 80]
+    assert "<b>East" not in (folder / "index.html").read_text(encoding="utf-8")
+    assert cli("recruit", "pair.toml").code == 2
