@@ -35,9 +35,11 @@ def test_no_reader_follows_an_entity_or_a_link(tmp_path):
             "crs.geojson": json.dumps(
                 {**SQUARE, "crs": {"type": "link", "properties": {"href": url}}}
             ),
-            "vrt.tif": '<VRTDataset rasterXSize="1" rasterYSize="1"><VRTRasterBand band="1"><SimpleSource>'
+            "vrt.tif": '<VRTDataset rasterXSize="1" rasterYSize="1">'
+            '<VRTRasterBand band="1"><SimpleSource>'
             f"<SourceFilename>/vsicurl/{url}</SourceFilename></SimpleSource></VRTRasterBand></VRTDataset>",
-            "vrt.gpkg": f'<OGRVRTDataSource><OGRVRTLayer name="a"><SrcDataSource>{url}</SrcDataSource>'
+            "vrt.gpkg": '<OGRVRTDataSource><OGRVRTLayer name="a">'
+            f"<SrcDataSource>{url}</SrcDataSource>"
             "</OGRVRTLayer></OGRVRTDataSource>",
         }
         for name, text in files.items():

@@ -50,7 +50,8 @@ def predict(
         )
     page = found.save(options.out_folder(out, log), per_volunteer=per_volunteer)
     say(
-        f"Scores on the last third of this {'synthetic ' * found.synthetic}log; * is the chosen model.\n"
+        f"Scores on the last third of this {'synthetic ' * found.synthetic}log; * is the "
+        "chosen model.\n"
     )
     shown = {
         "accuracy": "Accuracy %",

@@ -108,7 +108,8 @@ def _archive(path: Path) -> Iterator[zipfile.ZipFile]:
         with zipfile.ZipFile(path) as archive:
             if len(archive.infolist()) > MAX_ARCHIVE_FILES:
                 raise InputError(
-                    f"{path.name} holds more than {MAX_ARCHIVE_FILES:,} files. Unpack the one needed."
+                    f"{path.name} holds more than {MAX_ARCHIVE_FILES:,} files. Unpack "
+                    "the one needed."
                 )
             yield archive
     except InputError:
@@ -121,7 +122,7 @@ def _archive(path: Path) -> Iterator[zipfile.ZipFile]:
 
 
 def _check_extent(workbook: zipfile.ZipFile, name: str) -> None:
-    """The Excel reader fills the whole rectangle up to the farthest cell, and aborts if it cannot."""
+    """The Excel reader fills the rectangle up to the farthest cell, and aborts if it cannot."""
     for member in workbook.namelist():
         rows = columns = 0
         with workbook.open(member) as file:

@@ -36,7 +36,7 @@ def coordinate_columns(table: Table) -> set[str]:
 
 
 def read_coordinates(table: Table, crs: str | None) -> Coordinates:
-    """Find a table's coordinates by the usual names, such as lon and lat, or POINT_X and POINT_Y."""
+    """Find a table's coordinates by the usual names, such as lon and lat, or x and y."""
     system = choose_crs(None, crs, table.label)
     projected = system is not None and system.is_projected
     kinds = (_METRES, _CORNERS, _ANGLES) if projected else (_ANGLES, _METRES, _CORNERS)
@@ -46,7 +46,8 @@ def read_coordinates(table: Table, crs: str | None) -> Coordinates:
             break
     else:
         raise InputError(
-            f"{table.label} has no coordinates among its columns {listing(table.columns, most=15)}. "
+            f"{table.label} has no coordinates among its columns "
+            f"{listing(table.columns, most=15)}. "
             "Name them longitude and latitude, or x and y."
         )
     if len(east) > 1 or len(north) > 1:

@@ -57,7 +57,7 @@ def to_people(values: Floats, area_km2: Floats, unit: str | None, name: str, tit
     order = np.argsort(density)
     running = np.cumsum(values[some][order])
     typical = density[order][np.searchsorted(running, running[-1] / 2)]
-    reading = f"As counts, the values add up to {values.sum():,.0f} people, typically {typical:,.0f} per km²."
+    reading = f"As counts, these are {values.sum():,.0f} people, typically {typical:,.0f} per km²."
     if unit is None and (_DENSITY.search(title) or typical > _IMPOSSIBLE):
         raise InputError(
             f'{name} looks like a density. {reading} Give unit = "per_km2" if it is one, or '

@@ -23,11 +23,12 @@ def read_durations(
     date_order: str | None = None,
     **table_options: Any,
 ) -> Floats:
-    """Return seconds: a column, or its excess over `minus`. Absurd values are counted and left out."""
+    """Return seconds: a column, or its excess over `minus`. Absurd values are reported."""
     table = read_table(source, **table_options)
     if column is None and len(table.columns) > 1:
         raise InputError(
-            f'{table.label} has the columns {listing(table.columns)}. Choose one with column = "...".'
+            f"{table.label} has the columns {listing(table.columns)}. Choose one with "
+            'column = "...".'
         )
     column = table.require(column or table.columns[0], "column")
     if minus is None:

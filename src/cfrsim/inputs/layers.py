@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -9,7 +10,7 @@ import pyproj
 from affine import Affine
 from numpy.typing import NDArray
 
-Source = Path | pd.DataFrame
+Source: TypeAlias = Path | pd.DataFrame
 # West, south, east and north, in degrees. East may exceed 180.
 Window = tuple[float, float, float, float]
 

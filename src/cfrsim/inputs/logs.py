@@ -51,7 +51,7 @@ def read_log(
         {role: _read(table, role, name, date_order) for role, name in roles.items()}
     )
     rows["status"] = meaning
-    ids = []
+    ids: list[str] = []
     for role in {"volunteer", "incident", "caller"} & roles.keys():
         rows[role], written = pd.factorize(rows[role].replace("", None))
         ids = list(written) if role == "volunteer" else ids
@@ -75,7 +75,8 @@ def read_log(
     if excluded:
         reasons = "; ".join(f"{count:,} with {reason}" for reason, count in excluded.items())
         warn(
-            f"{table.label}: {sum(excluded.values()):,} of {len(table):,} rows are left out: {reasons}."
+            f"{table.label}: {sum(excluded.values()):,} of {len(table):,} rows are left "
+            f"out: {reasons}."
         )
     personal = read_attributes(table, attributes) if attributes is not None else rows[[]]
     return Log(

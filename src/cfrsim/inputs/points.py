@@ -35,7 +35,8 @@ def read_points(
         x, y, system, *_ = read_coordinates(table, crs)
         # Systems that cannot store a blank write 0, 0.
         known = np.isfinite(x + y) & ((x != 0) | (y != 0))
-        points = np.where(known, shapely.points(np.nan_to_num(x), np.nan_to_num(y)), None)
+        points = shapely.points(np.nan_to_num(x), np.nan_to_num(y))
+        points[~known] = None
         shapes = to_degrees(points, system, lambda row: table.place([row]))
     lon, lat = shapely.bounds(shapes)[:, :2].T
     single = (shapely.get_dimensions(shapes) == 0) & (shapely.get_num_coordinates(shapes) == 1)

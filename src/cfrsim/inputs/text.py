@@ -86,7 +86,8 @@ def decode(
             text, reading = data.decode("cp1252", "replace"), "it was read as Western European"
         if "\0" not in text.rstrip("\0"):
             warn(
-                f"{name}, line {line}: This is not UTF-8, so {reading}. If names look wrong, {remedy}."
+                f"{name}, line {line}: This is not UTF-8, so {reading}. If names look "
+                f"wrong, {remedy}."
             )
     # Old Windows programs end a file with Ctrl-Z, and some pad it with zeros.
     text = text.rstrip("\0\x1a").lstrip("\ufeff")

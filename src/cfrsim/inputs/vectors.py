@@ -30,7 +30,8 @@ def read_with_gdal(path: Path, name: str, layer: str | None) -> gpd.GeoDataFrame
                 raise InputError(f'{name} has no layer "{layer}". {suggest(layer, layers)}')
             if layer is None and len(layers) != 1:
                 raise InputError(
-                    f'{name} has {len(layers)} layers of shapes ({listing(layers)}). Choose one with layer = "...".'
+                    f"{name} has {len(layers)} layers of shapes ({listing(layers)}). Choose one "
+                    'with layer = "...".'
                 )
             frame = pyogrio.read_dataframe(
                 path, layer=layer or layers[0], max_features=MAX_FEATURES + 1, on_invalid="fix"

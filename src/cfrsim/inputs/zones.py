@@ -62,7 +62,8 @@ def read_zones(
     is_area = shapely.get_dimensions(features.shapes) == 2
     if is_area.sum() > MAX_ZONES:
         raise InputError(
-            f"{table.label} has {is_area.sum():,} zones, and the limit is {MAX_ZONES:,}. Merge some."
+            f"{table.label} has {is_area.sum():,} zones, and the limit is "
+            f"{MAX_ZONES:,}. Merge some."
         )
     names = _names(features, name_field, is_area)
     shapes = repaired(features.shapes, names, table.label)
@@ -75,7 +76,8 @@ def read_zones(
         blank := [n for n, c, k in zip(names, stated, kept, strict=True) if k and not c]
     ):
         warn(
-            f'{table.label}: "{column}" is blank for {listing(blank)}, so the folder or name is the class.'
+            f'{table.label}: "{column}" is blank for {listing(blank)}, so the folder or name '
+            "is the class."
         )
     choices = zip(stated, features.folders or names, names, strict=True)
     own = {"name": names, "class": [next(filter(None, choice)) for choice in choices]}
@@ -93,7 +95,7 @@ def read_zones(
     if repeated := [name for name, count in Counter(zones["name"]).items() if count > 1]:
         warn(
             f"{table.label}: Several zones are named {listing(repeated)}. They stay apart and are "
-            f"numbered in results. {_name_hint(table)}".strip()
+            f"numbered in results.{_name_hint(table)}"
         )
     return zones
 
@@ -119,9 +121,7 @@ def _names(features: Features, field: str | None, is_area: np.ndarray) -> list[s
         column = table.find("name", "zone") or (likely[0] if len(likely) == 1 else None)
         names = table.text(column).tolist() if column else [""] * len(table)
     if unnamed := sum(area and not name for name, area in zip(names, is_area, strict=True)):
-        warn(
-            f"{table.label}: {unnamed:,} of the zones have no name and are numbered. {_name_hint(table)}".strip()
-        )
+        warn(f"{table.label}: Zones without a name ({unnamed:,}) are numbered.{_name_hint(table)}")
     # What is skipped is reported by the name that it has.
     names = [name or own for name, own in zip(names, features.names or names, strict=True)]
     names = [re.sub(r"[\s\x00-\x1f]+", " ", name).strip() for name in names]
@@ -129,7 +129,7 @@ def _names(features: Features, field: str | None, is_area: np.ndarray) -> list[s
 
 
 def _name_hint(table: Table) -> str:
-    return f"name_field can choose from {listing(table.columns)}." if table.columns else ""
+    return f" name_field can choose from {listing(table.columns)}." if table.columns else ""
 
 
 def _report_left_out(source: str, names: np.ndarray, is_area: np.ndarray, kept: np.ndarray) -> None:

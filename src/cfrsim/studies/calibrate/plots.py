@@ -28,8 +28,15 @@ def reply_plots(fit: RepliesFit) -> list[Markup]:
                 "points",
             ),
         ]
-        labels = {"x_label": _DELAY, "y_label": f"{reply.capitalize()}s made by then (%)"}
-        plots.append(xy_chart(series, title=f"Time to {reply}", y_include=(0, 100), **labels))
+        plots.append(
+            xy_chart(
+                series,
+                title=f"Time to {reply}",
+                y_include=(0, 100),
+                x_label=_DELAY,
+                y_label=f"{reply.capitalize()}s made by then (%)",
+            )
+        )
     if len(fit.delays) == len(ANSWERS):
         plots.append(_accepts_by_delay(fit, answered))
     return plots
@@ -78,5 +85,10 @@ def _accepts_by_delay(fit: RepliesFit, answered: Floats) -> Markup:
         Series("Fitted", middles, accepting(fit.delays)),
         Series("Observed", middles, accepting({r: fit.observed(r) for r in ANSWERS}), "points"),
     ]
-    labels = {"x_label": _DELAY, "y_label": "Answers that are accepts (%)"}
-    return xy_chart(series, title="Reply against delay", y_include=(0, 100), **labels)
+    return xy_chart(
+        series,
+        title="Reply against delay",
+        y_include=(0, 100),
+        x_label=_DELAY,
+        y_label="Answers that are accepts (%)",
+    )

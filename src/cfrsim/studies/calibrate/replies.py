@@ -50,7 +50,8 @@ def fit_whole_log(log: Log) -> RepliesFit:
     counts = {reply: len(fit.observed(reply)) for reply in ANSWERS}
     if len(log.alerts) < LEAST_ALERTS or "accept" not in fit.delays:
         raise InputError(
-            f"{log.label}: Too little data to fit: {len(log.alerts):,} alerts, and {counts['accept']:,} "
+            f"{log.label}: Too little data to fit: {len(log.alerts):,} alerts, and "
+            f"{counts['accept']:,} "
             f"accepts with a delay. It takes {LEAST_ALERTS} and {LEAST_DELAYS}. Export a longer "
             "period, or name the column of delays or times with --column."
         )

@@ -55,7 +55,8 @@ def _line(bins: pd.DataFrame, label: str) -> SpeedLine | None:
     if len(bins) < LEAST_BINS:
         warn(
             f"{label}: Travel is not fitted. That takes distances and travel times for "
-            f"{LEAST_BINS} bins of {BIN_M} m with {LEAST_TRIPS} trips each, and the log has {len(bins)}."
+            f"{LEAST_BINS} bins of {BIN_M} m with {LEAST_TRIPS} trips each, and the log has "
+            f"{len(bins)}."
         )
         return None
     slope, intercept = np.polyfit(bins["distance_m"], bins["speed_kmh"], 1)

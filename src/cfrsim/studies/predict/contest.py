@@ -52,7 +52,8 @@ def hold_contest(
     )
     if len(alerts) < _LEAST_ALERTS or fewest < _LEAST_OF_A_CLASS:
         raise InputError(
-            f"{label}: Too little data to train: {len(alerts):,} alerts, of which {answered.sum():,} "
+            f"{label}: Too little data to train: {len(alerts):,} alerts, of which "
+            f"{answered.sum():,} "
             f"were answered. It takes {_LEAST_ALERTS}, with {_LEAST_OF_A_CLASS} answered and "
             f"{_LEAST_OF_A_CLASS} ignored in each part of the split. Export a longer period."
         )

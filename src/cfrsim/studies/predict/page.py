@@ -54,5 +54,9 @@ def _calibration(contest: "Contest") -> Markup:
         Series("Perfect", (0, 100), (0, 100)),
         Series("Test alerts", 100 * mean["said"], 100 * mean["seen"], "points", 100 * half_width),
     ]
-    labels = {"x_label": "Predicted chance of an answer (%)", "y_label": "Answered (%)"}
-    return xy_chart(series, title="Are its chances right?", **labels)
+    return xy_chart(
+        series,
+        title="Are its chances right?",
+        x_label="Predicted chance of an answer (%)",
+        y_label="Answered (%)",
+    )
