@@ -69,7 +69,7 @@ class Probes:
 def _outcome(dispatcher: Dispatcher, objective: str, timeline_s: Floats, first_s: Floats) -> Floats:
     if objective == "coverage":
         return (first_s[:, 0] <= dispatcher.outcomes.coverage_s).astype(float)
-    return survival(dispatcher.outcomes.survival, timeline_s, first_s)[:, 0]
+    return survival(dispatcher.outcomes.survival, timeline_s, first_s[:, 0])
 
 
 @compiled
