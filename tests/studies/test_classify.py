@@ -192,7 +192,7 @@ def test_the_auckland_census_against_binning_its_pixels(reference_data):
     with rasterio.open(file) as raster:
         density, transform = raster.read(1), raster.transform
     r, c = np.nonzero(density > 0)
-    lon, lat = transform * (c + 0.5, r + 0.5)
+    lon, lat = transform.c + transform.a * (c + 0.5), transform.f + transform.e * (r + 0.5)
     pixel_km2 = abs(transform.a * transform.e) * 111.0 * 111.45 * np.cos(np.radians(lat))
     x, y = pyproj.Transformer.from_crs(4326, 2193, always_xy=True).transform(lon, lat)
     edges = [np.arange(v.min() // 1000, v.max() // 1000 + 2) * 1000 for v in (y, x)]

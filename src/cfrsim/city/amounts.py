@@ -104,15 +104,11 @@ def _spread(
                     "[population], or give a total or per_km2.",
                 )
             value *= _PER_PERSON[key] * people.totals[zones].sum()
-        weight = surface.totals[zones].sum()
-        if value and not weight:
-            raise scenario_error(
-                scenario,
-                f"{place}.{key}: There are no people or past incidents in {listing(names[zones])} "
-                "to spread this by. Give per_km2 instead.",
-            )
-        rate = value / weight if value else 0.0
-        amounts[zones] = rate * surface.totals[zones]
+        # A total for a place where nobody lives, such as an airport, is spread by area.
+        uniform[zones] = by_area = bool(value) and not surface.totals[zones].any()
+        weights = geography.zones.area_km2[zones] if by_area else surface.totals[zones]
+        rate = value / weights.sum() if weights.any() else 0.0
+        amounts[zones] = rate * weights
         if place == table:
             amounts[-1] = rate * surface.totals[-1]
     if np.isnan(amounts).any():

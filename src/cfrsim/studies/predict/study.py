@@ -6,7 +6,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import tomli_w
 
@@ -21,7 +20,6 @@ from cfrsim.studies.night import check_night_hours
 from cfrsim.studies.predict.features import build_features
 from cfrsim.studies.predict.page import predict_page
 
-_OCCASIONS = 50  # times and distances that a volunteer's chance is averaged over
 _PER_VOLUNTEER = "volunteers.csv"
 
 
@@ -69,33 +67,9 @@ class Prediction:
 
     def per_volunteer(self) -> pd.DataFrame:
         """Return each volunteer's chance of answering their next alert. This identifies people."""
-        from cfrsim.studies.predict.classifiers import chance
+        from cfrsim.studies.predict.volunteers import volunteer_chances
 
-        alerts, attributes = self._log.alerts, self._log.attributes
-        if "volunteer" not in alerts or alerts["volunteer"].max() < 0:
-            raise InputError(
-                f"{self._log.label} does not say which volunteer got each alert. Name that "
-                "column with --column volunteer=NAME."
-            )
-        last = (
-            alerts[alerts["volunteer"] >= 0].sort_values("alert_time").groupby("volunteer").tail(1)
-        )
-        last = last.sort_values("volunteer")
-        following = last.assign(alert_time=alerts["alert_time"].max() + pd.Timedelta(days=1))
-        extended = [
-            pd.concat(pair, ignore_index=True)
-            for pair in ((alerts, following), (attributes, attributes.loc[last.index]))
-        ]
-        table = build_features(extended[0], extended[1], self._hours).table[len(alerts) :]
-        events = self._features.table[self._features.sets["event"]]
-        occasions = events.iloc[np.linspace(0, len(events) - 1, _OCCASIONS).astype(int)]
-        chances = [
-            chance(self._contest.model, table.assign(**o)) for o in occasions.to_dict("records")
-        ]
-        ids = [self._log.volunteer_ids[number] for number in last["volunteer"]]
-        return pd.DataFrame(
-            {"volunteer_id": ids, "response_probability": np.mean(chances, axis=0).round(3)}
-        )
+        return volunteer_chances(self._log, self._features, self._contest.model, self._hours)
 
     def save(self, out: str | os.PathLike[str], *, per_volunteer: bool = False) -> Path:
         """Write `metrics.csv`, `settings.toml` and the page, and return the page's path.

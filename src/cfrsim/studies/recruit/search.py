@@ -46,13 +46,15 @@ def approach(
         rise, gap = outlook.level - before, goal - outlook.level
         if gap <= margins.level_ci:
             return min(_GROWTH * total + _FIRST_STEP, limit)
-        flat = total == most and rise < min(_FLAT, gap / 10, last_rise)
+        # Two noisy levels can look flat, so the measured gain must say the same of a next step.
+        ahead = np.average(margins.gain, weights=outlook.recruits + 1) * (today + total)
+        flat = total == most and rise < last_rise and max(rise, ahead) < min(_FLAT, gap / 10)
         if flat or total == limit:
             return None
 
 
 def _rough(samples: int) -> int:
-    return samples // (2 * _ROUND_SHARE) + 1
+    return max(samples // (2 * _ROUND_SHARE), 20_000)
 
 
 def too_noisy(margins: Margins, recruits: Ints) -> bool:

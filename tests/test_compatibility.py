@@ -1,0 +1,127 @@
+"""What the first release promises. Add to `promises.json`; never take from it."""
+
+import inspect
+import json
+import shutil
+from pathlib import Path
+
+import geopandas as gpd
+import pandas as pd
+import pytest
+import typer
+
+import cfrsim
+from cfrsim.cli.app import app
+from cfrsim.scenario.problems import _containers, _is_table
+from cfrsim.studies.example import BUNDLED
+from tests.towns import town
+
+FROZEN = Path(__file__).parent / "data" / "format_1"
+PROMISES = json.loads((FROZEN / "promises.json").read_text(encoding="utf-8"))
+LOG = BUNDLED / "geodata/logs/synthetic_alerts.csv"
+
+
+def arguments(function):
+    """Each parameter as it is written, with `*` before the keyword-only ones."""
+    found = []
+    for p in inspect.signature(function).parameters.values():
+        default = "" if p.default is p.empty else f"={p.default!r}"
+        found.append("*" * (p.kind == p.KEYWORD_ONLY) + p.name + default)
+    return found
+
+
+def functions():
+    named = {name: getattr(cfrsim, name) for name in cfrsim.__all__ if name.islower()}
+    named |= {"Results.save": cfrsim.Results.save, "Scenario.replace": cfrsim.Scenario.replace}
+    return {name: arguments(function) for name, function in named.items()}
+
+
+def flags():
+    commands = typer.main.get_command(app).commands
+    return {name: [p.opts[0] for p in command.params] for name, command in commands.items()}
+
+
+def scenario_keys(model=cfrsim.Scenario, found=None):
+    found = {} if found is None else found
+    found[model.__name__] = sorted(model.model_fields)
+    for field in model.model_fields.values():
+        for inner in _containers(field.annotation):
+            while inner is not None and not _is_table(inner):
+                inner = next(_containers(inner.__args__[-1]), None)
+            if inner is not None and inner.__name__ not in found:
+                scenario_keys(inner, found)
+    return found
+
+
+def outputs(folder):
+    """Run every study, and return its object's attributes and its files' columns."""
+    roster = pd.DataFrame({"lon": [174.71, 174.72] * 5, "lat": -36.89})
+    small = town(samples=5000, when={"night": {"share": 0.3}})
+    studies = {
+        "run": cfrsim.simulate(small.replace(volunteers={"file": roster})),
+        "check": cfrsim.check(small),
+        "circle": cfrsim.circle([5], samples=1000),
+        "calibrate": cfrsim.calibrate(LOG),
+        "predict": cfrsim.predict(pd.read_csv(LOG)[:600]),
+        "classify": cfrsim.classify(small),
+        "optimize": cfrsim.optimize(small, from_plans=True),
+        "recruit": cfrsim.recruit(small, add=10),
+    }
+    found = {}
+    for name, study in studies.items():
+        found[name] = [attribute for attribute in dir(study) if attribute[0] != "_"]
+        if name != "check":
+            study.save(
+                folder / name, **({"per_volunteer": True} if name in ("run", "predict") else {})
+            )
+    for path in sorted(folder.glob("*/[!.]*")):
+        key = path.relative_to(folder).as_posix()
+        found[key] = list(pd.read_csv(path).columns) if path.suffix == ".csv" else []
+        if path.suffix == ".json":
+            found[key] = list(json.loads(path.read_text(encoding="utf-8")))
+        if path.suffix == ".kml":
+            found[key] = list(cfrsim.read_zones(path).columns)
+        if path.suffix == ".gpkg":
+            found |= {f"{key}/{n}": list(gpd.read_file(path, layer=n)) for n in ("zones", "cells")}
+    return found
+
+
+def seeded_run(name, folder):
+    """Run a frozen scenario on the bundled geodata."""
+    shutil.copytree(BUNDLED / "geodata", folder / "geodata", dirs_exist_ok=True)
+    (folder / "scenarios").mkdir(exist_ok=True)
+    scenario = cfrsim.load_scenario(shutil.copy(FROZEN / name, folder / "scenarios"))
+    whole = cfrsim.simulate(scenario, samples=30_000).summary.query("`class` == 'all'")
+    return whole[["coverage", "alerts"]].to_numpy().ravel().round(6).tolist()
+
+
+def assert_kept(promised, found):
+    for name, items in promised.items():
+        assert [item for item in items if item not in found[name]] == [], name
+
+
+def test_public_names_and_arguments():
+    assert set(PROMISES["names"]) <= set(cfrsim.__all__)
+    found = functions()
+    assert_kept(PROMISES["functions"], found)
+    for name, promised in PROMISES["functions"].items():
+        positional = [argument for argument in promised if argument[0] != "*"]
+        assert found[name][: len(positional)] == positional
+
+
+def test_commands_and_flags():
+    assert_kept(PROMISES["flags"], flags())
+
+
+def test_scenario_keys():
+    tables = [set(keys) for keys in scenario_keys().values()]
+    assert [k for k in PROMISES["scenario"].values() if not any(set(k) <= t for t in tables)] == []
+
+
+def test_attributes_files_and_columns(tmp_path):
+    assert_kept(PROMISES["outputs"], outputs(tmp_path))
+
+
+@pytest.mark.parametrize("name", PROMISES["seeded"])
+def test_format_1_scenarios_open_and_give_their_numbers(name, tmp_path):
+    assert seeded_run(name, tmp_path) == pytest.approx(PROMISES["seeded"][name], rel=1e-3)
