@@ -18,6 +18,7 @@ def test_any_values_get_rising_breaks_and_distinct_colours(values, skewed):
 
 def test_breaks_are_round():
     assert sequential(range(68), "YlGnBu")["labels"] == ["10", "20", "30", "40", "50", "60"]
+    assert sequential(range(68), "YlGnBu", fine_start=True)["labels"][:3] == ["2", "5", "10"]
     skewed = sequential([1.5**n for n in range(26)], "BuPu", skewed=True)
     assert skewed["labels"] == ["10", "30", "100", "300", "1,000", "3,000", "10k"]
 

@@ -91,6 +91,7 @@ def test_many_zones_each_of_its_own_class():
     assert (
         "in 42 of 70 zones, which have 60% of incidents" in text(tree, "//*[@class='findings']")[0]
     )
+    assert "4.8 more survivors a year" in text(tree, "//*[@class='findings']")[0]
     assert len(tree.xpath("//*[@id='reach']//figure")) == 6
     assert len(tree.xpath("//*[@id='zones']//tbody/tr")) == 50
 

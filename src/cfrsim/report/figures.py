@@ -1,30 +1,31 @@
 """A run's estimates as arrays by plan, period and place."""
 
 from dataclasses import dataclass
-from typing import Literal, Self
+from typing import Self
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cfrsim.simulation.run import Run
+from cfrsim.simulation.run import Level, Run
 
 
 @dataclass(frozen=True)
 class Figures:
     """The estimates of one level. Period 0 is the whole year, and class 0 the whole area."""
 
+    level: Level
     values: pd.DataFrame
     changes: pd.DataFrame
     shape: tuple[int, int, int]
 
     @classmethod
-    def of(cls, run: Run, level: Literal["class", "zone", "cell"]) -> Self:
+    def of(cls, run: Run, level: Level) -> Self:
         """Fetch the estimates by class, zone or cell."""
         values = run.estimates(level)
         plans, periods = len(run.plans), 1 + len(run.period_shares)
         shape = (plans, periods, len(values) // (plans * periods))
-        return cls(values, run.estimates(level, change=True), shape)
+        return cls(level, values, run.estimates(level, change=True), shape)
 
     def value(self, column: str) -> NDArray[np.float64]:
         """Return a column of numbers."""

@@ -36,7 +36,7 @@ def zone_layers(run: Run, figures: Figures, columns: Data) -> Iterator[Entry]:
     for kind, words in (("mean", "mean"), ("p95", "95th percentile")):
         column = f"alerts_per_year_{kind}"
         values = np.asarray(by_zone[column], dtype=float).reshape(len(run.plans), 1, -1)
-        label, unit = f"Workload, {words}", "alerts a year for one volunteer"
+        label, unit = f"Alerts a year per volunteer, {words}", "alerts a year for one volunteer"
         yield from _plain(column, label, _PEOPLE, values, unit, columns, "YlOrBr", skewed=False)
     yield Entry("class", "Class", _ZONES, category_view("class", shapes["class"], columns))
     yield Entry(

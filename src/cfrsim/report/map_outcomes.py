@@ -70,7 +70,7 @@ def _view(measure: Measure, values: NDArray[np.float64], scheme: str, *, yearly:
         "unit": measure.unit,
         "digits": measure.digits,
         "factor": measure.factor,
-        "scale": sequential(values, scheme, skewed=yearly),
+        "scale": sequential(values, scheme, skewed=yearly, fine_start=measure.column == "coverage"),
     }
     if measure.share:
         view.update(suffix="%", changeUnit="percentage points")

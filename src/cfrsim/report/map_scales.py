@@ -26,16 +26,24 @@ class Scale(TypedDict):
     colours: list[str]
 
 
-def sequential(values: ArrayLike, scheme: str, *, skewed: bool = False) -> Scale:
-    """Return equal steps, or for `skewed` values such as densities, steps that multiply."""
+def sequential(
+    values: ArrayLike, scheme: str, *, skewed: bool = False, fine_start: bool = False
+) -> Scale:
+    """Return equal steps, or for `skewed` values such as densities, steps that multiply.
+
+    `fine_start` splits a first step that begins at zero, to tell poor from none.
+    """
     known = _known(values)
     breaks = _multiplying(known[known > 0]) if skewed else []
     if len(breaks) < 3:
         low, high = np.quantile(known, [0.005, 0.995]) if known.size else (0.0, 1.0)
         low = 0.0 if low > 0 and (low < high / 3 or high - low < high / 1000) else low
-        step = round_step((high - low) / (_MOST_STEPS - 1) or 1.0)
+        step = round_step((high - low) / (_MOST_STEPS + 2) or 1.0)
         first = math.floor(low / step) + 1
         breaks = [i * step for i in range(first, max(math.ceil(high / step), first + 2))]
+        if fine_start and first == 1:
+            breaks = [step / 5, step / 2, *breaks]
+        del breaks[_MOST_STEPS:]
     return _scale(breaks, color_brewer(scheme, len(breaks) + 1))
 
 

@@ -43,7 +43,9 @@ def time_limit(coverage_s: float) -> str:
 
 def measures(figures: Figures, coverage_s: float) -> dict[str, Measure]:
     """Return the outcomes that are known, by column."""
-    survivors = digits_for(figures.value("survivors_per_year"), 1)
+    # Three figures of the whole area's survivors where it is there, else of a typical place's.
+    places = slice(0, 1) if figures.level == "class" else slice(None)
+    survivors = digits_for(figures.value("survivors_per_year")[:, 0, places] / 10, 1)
     covered = f"% of incidents reached by a volunteer within {time_limit(coverage_s)}"
     extra, crowded = "arrivals beyond the first, per incident", "% of incidents"
     every = (
@@ -74,7 +76,7 @@ def reading(measure: Measure, value: float, ci: float, *, change: bool = False) 
         return Reading("no change")
     real = change and abs(value) > ci
     digits = measure.digits
-    while real and digits < 6 and abs(value) < 10.0**-digits:
+    while real and digits < 6 and abs(value) < 1.5 * 10.0**-digits:
         digits += 1
     return Reading(
         text=number(value, digits, signed=change) + ("%" if measure.share and not change else ""),

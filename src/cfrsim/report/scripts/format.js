@@ -21,7 +21,7 @@ function wording(view, { value, ci, change, noise }) {
   if (change && value === 0 && !ci) return ["no change", ""];
   let digits = view.digits;
   // A real change is never shown as zero, nor an interval as none.
-  while (change && !noise && digits < 6 && Math.abs(value) < 10 ** -digits) digits += 1;
+  while (change && !noise && digits < 6 && Math.abs(value) < 1.5 * 10 ** -digits) digits += 1;
   const interval = ci > 0 ? `± ${number(Math.max(ci, 10 ** -digits), digits)}` : "";
   const suffix = change ? "" : view.suffix || "";
   return [number(value, digits, change) + suffix, noise ? `${interval} within noise` : interval];

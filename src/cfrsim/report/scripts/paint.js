@@ -59,7 +59,7 @@ function paintBorders(context, frame, zones) {
   context.strokeStyle = INK;
   zones.outlines.forEach(({ shape }, i) => {
     if (!shape) return;
-    context.lineWidth = visible.length < zones.shapes.length / 2 ? 0.7 : 1.3;
+    context.lineWidth = visible.length < zones.shapes.length / 2 ? 0.6 : 1;
     context.setLineDash(OUTLINE_DASHES[i]);
     context.stroke(pathOf([shape], frame));
   });

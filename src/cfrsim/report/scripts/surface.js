@@ -16,7 +16,8 @@ function addSurface(map, grid) {
     const corners = [margin.multiplyBy(-1), size.add(margin)].map((p) => map.containerPointToLatLng(p));
     const box = corners.flatMap(grid.point);
     const { x: width, y: height } = size.add(margin).add(margin);
-    const ratio = canvas.closest(".printing") ? 2 : Math.min(2, devicePixelRatio);
+    const printing = canvas.closest(".printing");
+    const ratio = printing ? 2 : Math.min(2, devicePixelRatio);
     Object.assign(canvas, { width: width * ratio, height: height * ratio });
     overlay.setBounds(L.latLngBounds(corners));
     const context = canvas.getContext("2d");
@@ -24,6 +25,8 @@ function addSurface(map, grid) {
     const scale = width / (box[2] - box[0]);
     const seen = [margin.x, margin.y, margin.x + size.x, margin.y + size.y];
     paint(context, { box, left: box[0], top: box[1], scale, width, height, ratio, seen }, picture);
+    // Print pixels. Chromium would put every path into a PDF, which then stalls its reader.
+    if (printing) context.putImageData(context.getImageData(0, 0, canvas.width, canvas.height), 0, 0);
   }
 
   map.on("moveend", repaint);
