@@ -1,7 +1,7 @@
 """Shapes with attributes, whichever format they come in."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, cast
 
 import geopandas as gpd
 import numpy as np
@@ -64,7 +64,8 @@ def _as_written(file: Opened, private: bool, table_options: dict[str, Any]) -> t
     elif found == "geojson":
         frame, shapes, own_crs = read_geojson(source, name)
     elif found in ("gpkg", "shapefile") or isinstance(source, gpd.GeoDataFrame):
-        frame = source if found == "frame" else read_with_gdal(source, name, layer)
+        in_memory = isinstance(source, gpd.GeoDataFrame)
+        frame = cast(gpd.GeoDataFrame, source) if in_memory else read_with_gdal(source, name, layer)
         if frame.active_geometry_name is None:
             raise InputError(f"{name} has no geometry column. Set one with set_geometry.")
         shapes, own_crs = list(frame.geometry), frame.crs

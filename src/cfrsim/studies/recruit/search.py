@@ -13,7 +13,7 @@ _WEIGHTS = (1, 0.7, 1 / 2, 1 / 3, 1 / 4, 1 / 5)
 _ROUND_SHARE = 4  # a round simulates this fraction of the samples
 _GROWTH = 3  # the most that a step towards a target multiplies the volunteers by
 _FIRST_STEP = 100
-_FLAT = 0.003  # coverage has levelled off when a whole step adds less than this
+_FLAT = 0.025  # coverage has levelled off when two whole steps add less than this
 
 
 def settle(
@@ -34,22 +34,23 @@ def approach(
 
     Returns None, and stays at the last step, when it meets `limit` or coverage levels off first.
     """
-    rise = -math.inf
+    levels = [outlook.level]
     while True:
-        total, before, last_rise = int(outlook.recruits.sum()), outlook.level, rise
+        total = int(outlook.recruits.sum())
         step = max(_FIRST_STEP, math.ceil((_GROWTH - 1) * (today + total)))
         most = min(total + step, limit)
         outlook.fill(room, most, goal)
         total = int(outlook.recruits.sum())
         margins = gauge.measure(outlook.recruits, _rough(samples), f"Trying {total:,} recruits")
         outlook.learn(margins, 1)
-        rise, gap = outlook.level - before, goal - outlook.level
+        levels.append(outlook.level)
+        gap = goal - outlook.level
         if gap <= margins.level_ci:
             return min(_GROWTH * total + _FIRST_STEP, limit)
-        # Two noisy levels can look flat, so the measured gain must say the same of a next step.
-        ahead = np.average(margins.gain, weights=outlook.recruits + 1) * (today + total)
-        flat = total == most and rise < last_rise and max(rise, ahead) < min(_FLAT, gap / 10)
-        if flat or total == limit:
+        # Over one step, noise can look like a plateau. A sparse start is slow too, but speeds up.
+        rises = np.diff(levels[-3:])
+        flat = len(rises) == 2 and rises.sum() < min(_FLAT, gap / 10) and rises[1] < rises[0]
+        if (flat and total == most) or total == limit:
             return None
 
 
