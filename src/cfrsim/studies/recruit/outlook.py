@@ -48,8 +48,8 @@ class Outlook:
 
     def fill(self, room: Ints, most: int, goal: float = math.inf) -> None:
         """Move to the best allocation of `most` recruits, or of the fewest that reach `goal`."""
-        last = np.exp(self.fading.diagonal())  # from the next recruit's gain to the last one's
-        self._resize(room, last, most, goal)
+        last = self._last()
+        self.resize(room, most, goal)
         for _ in range(int(self.recruits.sum())):
             weakest = self._weakest(last)
             self._change(weakest, -1)
@@ -57,16 +57,21 @@ class Outlook:
             self._change(best, 1)
             if best == weakest:
                 break
-        self._resize(room, last, most, goal)
+        self.resize(room, most, goal)
 
-    def _resize(self, room: Ints, last: Floats, most: int, goal: float) -> None:
-        total = int(self.recruits.sum())
+    def resize(self, room: Ints, most: int, goal: float) -> None:
+        """Only add or take away recruits, up to `most` or to the fewest that reach `goal`."""
+        total, last = int(self.recruits.sum()), self._last()
         while total > most or (total and self.level >= goal):
             self._change(self._weakest(last), -1)
             total -= 1
         while total < most and self.level < goal:
             self._change(self._best(room), 1)
             total += 1
+
+    def _last(self) -> Floats:
+        """Return the factor from each zone's next recruit's gain to its last one's."""
+        return np.asarray(np.exp(self.fading.diagonal()))
 
     def _best(self, room: Ints) -> int:
         return int(np.where(self.recruits < room, self.gain, -np.inf).argmax())

@@ -39,7 +39,8 @@ def approach(
         total = int(outlook.recruits.sum())
         step = max(_FIRST_STEP, math.ceil((_GROWTH - 1) * (today + total)))
         most = min(total + step, limit)
-        outlook.fill(room, most, goal)
+        # One rough measurement is no reason to move those already placed.
+        outlook.resize(room, most, goal)
         total = int(outlook.recruits.sum())
         margins = gauge.measure(outlook.recruits, _rough(samples), f"Trying {total:,} recruits")
         outlook.learn(margins, 1)
