@@ -52,12 +52,12 @@ def prepare_zones(frame: gpd.GeoDataFrame, projection: Projection, source: str) 
     for zone in np.unique(loser):
         above = winner[loser == zone]
         trimmed[zone] = shapely.difference(shapes[zone], shapely.union_all(shapes[above]))
-        before = areas[zone]
+        lost_m2 = shapes[zone].area - trimmed[zone].area
         left = polygonal(projection.shapes_to_degrees(trimmed[[zone]]))
         areas[zone] = 0.0 if left[0].is_empty else area_km2(left)[0]
         # Borders traced twice always overlap by a hair, which is not worth a report.
-        if shapes[zone].area - trimmed[zone].area > 1e-3 * shapely.area(shapes[above]).min():
-            lost = "all its area" if areas[zone] == 0 else f"{before - areas[zone]:,.2f} km²"
+        if lost_m2 > 1e-3 * shapely.area(shapes[above]).min():
+            lost = "all its area" if areas[zone] == 0 else f"{lost_m2 / 1e6:,.2f} km²"
             others = f" and {len(above) - 1} more" if len(above) > 1 else ""
             reports.append(f'"{names[zone]}" gives {lost} to "{names[above[0]]}"{others}')
     if reports:

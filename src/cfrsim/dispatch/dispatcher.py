@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from cfrsim.compiled import Floats, Ints, compiled
 from cfrsim.dispatch.conditions import Conditions
-from cfrsim.dispatch.draws import Prediction, Responses, draw_responses, draw_timelines
+from cfrsim.dispatch.draws import Recalls, Responses, draw_responses, draw_timelines
 from cfrsim.dispatch.kernel import Dispatched, dispatch
 from cfrsim.dispatch.survival import survival
 from cfrsim.scenario.behaviour import Outcomes
@@ -43,7 +43,7 @@ class Dispatcher:
     condition_of: Ints  # by zone
     rules: NDArray[np.void]
     rule_of: Ints  # by zone and plan
-    prediction: Prediction
+    recalls: Recalls
     outcomes: Outcomes
 
     def radius_m(self) -> Floats:
@@ -55,7 +55,7 @@ class Dispatcher:
     ) -> Responses:
         """Draw what each volunteer in range would do, given every volunteer's own chance."""
         keys, zone, starts, distance_m, volunteer = incidents
-        behaviour = self.condition_of[zone], *self.conditions, self.prediction, leading
+        behaviour = self.condition_of[zone], *self.conditions, self.recalls, leading
         return draw_responses(keys, starts, distance_m, volunteer, answer_chance, *behaviour)
 
     def dispatch(self, incidents: Incidents, responses: Responses) -> Dispatched:

@@ -24,7 +24,7 @@ class Responses(NamedTuple):
     doubted: Bools  # predicted to ignore the alert
 
 
-class Prediction(NamedTuple):
+class Recalls(NamedTuple):
     """A classifier's recalls. With `own_chance`, it goes by the volunteer's chance instead."""
 
     recall_ignored: float = 0.0
@@ -42,7 +42,7 @@ def draw_responses(
     condition: Ints,
     conditions: NDArray[np.void],
     seconds: Floats,
-    prediction: Prediction,
+    recalls: Recalls,
     leading: Floats,
 ) -> Responses:
     """Draw a reply, its delay, the arrival and the prediction for every volunteer in range.
@@ -52,7 +52,7 @@ def draw_responses(
     size = starts[-1]
     reply, doubted = np.empty(size, np.int8), np.zeros(size, np.bool_)
     reply_s, arrival_s = np.empty(size), np.empty(size)
-    predicts = prediction.recall_ignored > 0 or prediction.recall_answered < 1
+    predicts = recalls.recall_ignored > 0 or recalls.recall_answered < 1
     for i in range(len(keys)):
         row = conditions[condition[i]]
         key, start = mix(keys[i], 0), starts[i]
@@ -73,9 +73,9 @@ def draw_responses(
                 u, v = two_uniforms(mix(key, 2 * (j - start) + 1))
                 if not rejects:
                     comes = u < (row["accept_arrival"] if accepts else row["silent_arrival"])
-                wrong = v >= (prediction.recall_answered if answers else prediction.recall_ignored)
+                wrong = v >= (recalls.recall_answered if answers else recalls.recall_ignored)
                 doubted[j] = wrong == answers
-            if prediction.own_chance:
+            if recalls.own_chance:
                 doubted[j] = chance < 0.5
             kmh = row["intercept_kmh"] + row["slope_kmh_per_m"] * min(distance_m[j], row["up_to_m"])
             reply[j] = ACCEPT * accepts + REJECT * rejects

@@ -11,7 +11,7 @@ from cfrsim.city.volunteers import Roster, place_roster
 from cfrsim.compiled import Floats
 from cfrsim.dispatch.conditions import ConditionsBuilder, speed_line
 from cfrsim.dispatch.dispatcher import Dispatcher
-from cfrsim.dispatch.draws import Prediction
+from cfrsim.dispatch.draws import Recalls
 from cfrsim.dispatch.kernel import pack_rules
 from cfrsim.errors import InputError, collect_warnings, listing, warn
 from cfrsim.scenario.model import Scenario, period_shares, scenario_error
@@ -110,15 +110,15 @@ def build_behaviour(
                 place += [dotted("when", period)] if scenario.when else []
                 problems.append(f"{' with '.join(place)}: {error}" if place else str(error))
     refuse(scenario._path, problems)
-    prediction = Prediction()
+    recalls = Recalls()
     if scenario.predictor and scenario.predictor.source == "roster":
-        prediction = Prediction(own_chance=True)
+        recalls = Recalls(own_chance=True)
     elif scenario.predictor:
         predictor = scenario.predictor
-        prediction = Prediction(float(predictor.recall_ignored), float(predictor.recall_answered))
+        recalls = Recalls(float(predictor.recall_ignored), float(predictor.recall_answered))
     conditions, no_plans = builder.build(), np.zeros((zones, 0), np.int64)
     dispatchers = [
-        Dispatcher(conditions, by_zone, pack_rules([]), no_plans, prediction, scenario.outcomes)
+        Dispatcher(conditions, by_zone, pack_rules([]), no_plans, recalls, scenario.outcomes)
         for by_zone in condition_of
     ]
     return builder, dispatchers, chances
