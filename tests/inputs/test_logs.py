@@ -93,3 +93,13 @@ def test_a_scenario_resamples_reply_and_delay_jointly():
     assert cfrsim.simulate(scenario, samples=100_000).summary["coverage"][0] == pytest.approx(
         0.25, abs=0.005
     )
+
+
+def test_a_reused_incident_number_is_another_alert(export):
+    assert len(read_log(export(EXPORT.replace("A2", "A1"))).alerts) == 5
+
+
+def test_times_that_lost_their_seconds_are_refused():
+    log = pd.DataFrame({"status": "Accepted", "delay_s": [0, 60, 60, 120] * 5})
+    with pytest.raises(cfrsim.InputError, match="lost their seconds"):
+        read_log(log)

@@ -78,7 +78,7 @@ def test_no_personal_field_reaches_any_output(command, cli, tmp_path, open_page)
     log.to_csv(tmp_path / "export.csv", index=False)
     done = cli(command, "export.csv")
     assert done.code == 0
-    folder = tmp_path / "maps" / "export"
+    folder = tmp_path / "maps" / {"calibrate": "export", "predict": "export_predict"}[command]
     written = done.out + done.err + "".join(p.read_text("utf-8") for p in folder.iterdir())
     assert [secret for secret in ("Secret", "555 0199", "V00", "A000") if secret in written] == []
     page = open_page(folder / "index.html", width=390)

@@ -85,7 +85,7 @@ def test_both_thresholds_are_inclusive_and_adjustable():
     for option in ({"min_per_km2": 301}, {"min_population": 5001}):
         with pytest.warns(cfrsim.InputWarning, match="Every populated cell is rural"):
             found = cfrsim.classify(scenario_of(people), **option)
-        assert found.summary[0] == "There is no urban zone: all 5,299 people are rural."
+        assert found.findings[0] == "There is no urban zone: all 5,299 people are rural."
 
 
 @pytest.mark.parametrize(

@@ -129,3 +129,13 @@ def test_a_missing_extra_says_how_to_install_it(monkeypatch):
         monkeypatch.delitem(sys.modules, f"cfrsim.studies.predict.{module}", raising=False)
     with pytest.raises(cfrsim.InputError, match=r'pip install "\.\[predict\]"'):
         cfrsim.predict(LOG)
+
+
+def test_a_column_that_is_blank_for_ignored_alerts_cannot_leak_the_reply():
+    log = LOG[:900].astype({"meterDistanceFromTheIncident": object})
+    log.loc[log["responderCallStatus"] == "Not Seen", "meterDistanceFromTheIncident"] = ""
+    found = cfrsim.predict(log.assign(responderId=log["responderId"] + "@example.org"))
+    assert any('"distance_m" is left out' in text for text in found.warnings)
+    assert found.metrics["accuracy"].max() < 0.8
+    with pytest.raises(cfrsim.InputError, match="other than names or contact details"):
+        found.per_volunteer()

@@ -75,7 +75,7 @@ def test_the_check_matches_the_closed_form(advice):
         assert_close(row(advice.comparison, allocation=name), "gain", exact(split) - exact(0))
     simple = row(advice.comparison, allocation="by_population")
     assert abs(simple["advantage"] - (exact(chosen) - exact(60))) < 2 * simple["advantage_ci"]
-    assert "beats recruiting in proportion to population" in advice.summary[1]
+    assert "beats recruiting in proportion to population" in advice.findings[1]
 
 
 def test_survivors_match_a_run_with_the_recruits_written_in():
@@ -105,7 +105,7 @@ def test_the_cap_counts_todays_volunteers_and_binds_the_comparison_too():
     assert by_name(advice, "recruits").to_dict() == {"West": 20 - 5, "East": 45}
     assert by_name(advice, "at_cap").to_dict() == {"West": True, "East": False}
     assert by_name(advice, "share_after")["West"] == pytest.approx(0.004)
-    assert "That is the same as recruiting evenly by area." in advice.summary
+    assert "That is the same as recruiting evenly by area." in advice.findings
     with pytest.raises(cfrsim.InputError, match="there is room for 105"):
         cfrsim.recruit(scenario, add=106, max_share=0.004)
 
@@ -190,7 +190,7 @@ def test_without_a_population_the_cap_cannot_apply():
     advice = cfrsim.recruit(scenario, add=2000, samples=5000)
     assert advice.recruits == 2000
     assert list(advice.comparison["allocation"]) == ["today", "recommended", "by_area"]
-    assert "cannot apply" in advice.summary[-1]
+    assert "cannot apply" in advice.findings[-1]
 
 
 def test_a_target_takes_about_as_many_as_the_closed_form_says():
@@ -207,7 +207,7 @@ def test_a_target_takes_about_as_many_as_the_closed_form_says():
     assert advice.reached
     assert found["coverage"] >= 0.6
     assert abs(best(advice.recruits) - 0.6) < 3 * found["coverage_ci"] < 0.025
-    assert f"takes {advice.recruits} more volunteers" in advice.summary[0]
+    assert f"takes {advice.recruits} more volunteers" in advice.findings[0]
 
 
 def test_a_target_that_is_met_today_takes_nobody(tmp_path):
@@ -219,7 +219,7 @@ def test_a_target_that_is_met_today_takes_nobody(tmp_path):
 def test_a_target_beyond_the_cap_reports_what_the_cap_gives():
     advice = cfrsim.recruit(pair(), target_coverage=0.9, max_share=0.003)
     assert (advice.recruits, advice.reached) == (120, False)
-    assert "cannot be reached. With every zone at the cap" in advice.summary[0]
+    assert "cannot be reached. With every zone at the cap" in advice.findings[0]
     assert_close(row(advice.comparison, allocation="recommended"), "coverage", exact(60))
 
 
@@ -229,13 +229,13 @@ def test_a_target_beyond_the_policy_stops_where_coverage_levels_off():
     advice = cfrsim.recruit(scenario, target_coverage=0.5, samples=5000)
     found = row(advice.comparison, allocation="recommended")
     assert not advice.reached
-    assert "levels off" in advice.summary[0]
+    assert "levels off" in advice.findings[0]
     assert 0.85 * in_time(0) < found["coverage"] < in_time(0) + 2 * found["coverage_ci"]
 
 
 def test_an_advantage_within_noise_is_called_so():
     twins = places([WEST, (5000, 0, 7000, 3000)], ["A", "B"], [30_000, 30_000], [50, 50])
-    assert "is within noise" in cfrsim.recruit(twins, add=41).summary[1]
+    assert "is within noise" in cfrsim.recruit(twins, add=41).findings[1]
 
 
 def test_workers_change_no_digit_and_the_seed_does():

@@ -27,7 +27,7 @@ def classify(
     """Draw urban and rural zones from population density, as zones.kml."""
     found = cfrsim.classify(scenario, min_per_km2=min_per_km2, min_population=min_population)
     page = found.save(options.out_folder(out, scenario))
-    say("\n".join(found.summary) + "\n")
+    say("\n".join(found.findings) + "\n")
     shown = found.zones.groupby("class").head(_URBAN_ROWS)
     rows = [
         [zone["name"], number(zone["population"]), number(zone["area_km2"])]

@@ -1,5 +1,6 @@
 """`cfrsim predict`."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -11,6 +12,11 @@ from cfrsim.cli.console import finish, number, print_table, progress_bar, say
 Attributes = Annotated[
     list[str] | None,
     typer.Option("--attribute", metavar="NAME", help="A further personal attribute. Repeatable."),
+]
+# Calibrating the same log writes files of the same names.
+Out = Annotated[
+    Path | None,
+    typer.Option("--out", metavar="DIR", help="Default: maps/<the log's stem>_predict."),
 ]
 PerVolunteer = Annotated[
     bool,
@@ -29,7 +35,7 @@ def predict(
     encoding: log_options.Encoding = None,
     decimal: log_options.Decimal = None,
     per_volunteer: PerVolunteer = False,
-    out: options.Out = None,
+    out: Out = None,
     seed: Annotated[int, typer.Option("--seed", help="Random seed.")] = 1,
     open_page: options.Open = False,
 ) -> None:
@@ -48,7 +54,7 @@ def predict(
             seed=seed,
             progress=progress,
         )
-    page = found.save(options.out_folder(out, log), per_volunteer=per_volunteer)
+    page = found.save(out or Path("maps") / f"{log.stem}_predict", per_volunteer=per_volunteer)
     say(
         f"Scores on the last third of this {'synthetic ' * found.synthetic}log; * is the "
         "chosen model.\n"

@@ -59,7 +59,7 @@ def recruit(
         )
     page = advice.save(folder)
     say(f"{study.name}. {study.note}" if study.note else study.name)
-    say("\n".join(advice.summary))
+    say("\n".join(advice.findings))
     chosen = advice.zones[advice.zones["recruits"] > 0].to_dict("records")
     if chosen:
         say()

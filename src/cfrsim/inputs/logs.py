@@ -10,7 +10,7 @@ import pandas as pd
 from cfrsim.errors import InputError, warn
 from cfrsim.inputs.layers import Source
 from cfrsim.inputs.logs_columns import MEANINGS, Statuses, find_columns, read_statuses
-from cfrsim.inputs.logs_privacy import read_attributes
+from cfrsim.inputs.logs_privacy import holds_contacts, is_personal_name, read_attributes
 from cfrsim.inputs.tables import Table, read_table
 
 LONGEST_DELAY_S = 7200
@@ -30,7 +30,9 @@ class Log:
     excluded: dict[str, int]  # rows, by reason
     alerts: pd.DataFrame
     attributes: pd.DataFrame  # of the volunteer, for each alert
-    volunteer_ids: list[str]  # by number. Personal: only for a table that the user asks for
+    volunteer_ids: list[
+        str
+    ]  # by number, for a table on request; none if they are names or contacts
     synthetic: bool
 
 
@@ -54,7 +56,12 @@ def read_log(
     ids: list[str] = []
     for role in {"volunteer", "incident", "caller"} & roles.keys():
         rows[role], written = pd.factorize(rows[role].replace("", None))
-        ids = list(written) if role == "volunteer" else ids
+        if (
+            role == "volunteer"
+            and not is_personal_name(roles[role])
+            and not holds_contacts(written)
+        ):
+            ids = list(written)
 
     excluded = {}
     timed = "alert_time" in roles and "delay_s" not in roles
@@ -114,7 +121,12 @@ def _without_repeats(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
     if "volunteer" in rows and ("incident" in rows or "alert_time" in rows):
         second = rows["incident" if "incident" in rows else "alert_time"]
         known = (rows["volunteer"] >= 0) & second.notna() & (second != -1)
-        alert = number.groupby([rows["volunteer"], second], dropna=False).transform("first")
+        keys = [rows["volunteer"], second]
+        if "alert_time" in rows:
+            # Services reuse incident numbers, so a gap of a day starts another alert.
+            times = rows["alert_time"].sort_values()
+            keys.append((times.groupby(keys).diff() > pd.Timedelta(days=1)).groupby(keys).cumsum())
+        alert = number.groupby(keys, dropna=False).transform("first")
         alert = alert.where(known, number)
     elif "alert_time" in rows and "distance_m" in rows:
         # Without ids, only rows that agree in every cell are surely one alert.
@@ -146,6 +158,12 @@ def _alerts(rows: pd.DataFrame, label: str) -> pd.DataFrame:
         warn(
             f"{label}: {unusable:,} replies have no delay from 0 to {LONGEST_DELAY_S:,} s. They "
             "count in the shares, but not in the delays."
+        )
+    known = alerts["delay_s"].dropna()
+    if len(known) >= 20 and (known % 60 == 0).all():
+        raise InputError(
+            f"{label}: Every delay is a whole number of minutes, so the times have lost their "
+            "seconds, as when Excel saves a CSV file. Use the original export."
         )
     if "travel_s" in rows or "arrival_time" in rows:
         start = answered.fillna(time("alert_time") + pd.to_timedelta(alerts["delay_s"], unit="s"))

@@ -41,14 +41,14 @@ class Classification:
     zones
         Name, class, population, area_km2 and people_per_km2: the urban zones, most populous
         first, then the rural one. It can serve as a scenario's `zones`.
-    summary
+    findings
         The result and the rule, in words.
     warnings
         What was repaired, left out or doubted in the input.
     """
 
     zones: gpd.GeoDataFrame
-    summary: list[str]
+    findings: list[str]
     warnings: list[str]
     _scenario: Scenario = field(repr=False)
 
@@ -59,12 +59,12 @@ class Classification:
         page = render_page(
             "classify.html",
             scenario=scenario,
-            summary=self.summary,
+            summary=self.findings,
             zones=self.zones.to_dict("records"),
             map=zone_map(self.zones, layers, **scenario.map.given()),
             warnings=self.warnings,
         )
-        about = " ".join(filter(None, [scenario.note, *self.summary, *scenario.credits]))
+        about = " ".join(filter(None, [scenario.note, *self.findings, *scenario.credits]))
         with output_folder(Path(out), inputs=input_files(scenario)) as folder:
             (folder / PAGE).write_text(page, encoding="utf-8")
             write_kml(

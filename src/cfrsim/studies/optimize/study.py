@@ -53,12 +53,15 @@ class Recommendation:
         The best outcomes at other budgets, from the search sample.
     findings
         The gain, the burden against the budget, and what zoning adds, as sentences.
+    warnings
+        What was repaired, left out or doubted.
     """
 
     def __init__(self, run: Run, findings: Findings, frontier: pd.DataFrame) -> None:
         self._run, self._findings = run, findings
         self.scenario, self.results, self.frontier = run.scenario, Results(run), frontier
         self.rules, self.findings = rule_groups(run), findings.sentences()
+        self.warnings = run.warnings
 
     def save(self, out: str | os.PathLike[str]) -> Path:
         """Write the output folder, whole or not at all, and return the page's path."""

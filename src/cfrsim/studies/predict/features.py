@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from cfrsim.compiled import Bools, Ints
+from cfrsim.inputs.logs import LONGEST_DELAY_S
 from cfrsim.limits import MIN_GROUP
 from cfrsim.studies.night import at_night
 
@@ -67,8 +68,8 @@ def is_frequent(alerts: Ints, answers: Ints) -> Bools:
 
 def _history(alerts: pd.DataFrame) -> pd.DataFrame:
     sent = alerts["alert_time"].to_numpy("datetime64[ms]").astype(np.int64)
-    # An answer is history only once it has been given.
-    answered_at = sent + (1000 * alerts["delay_s"].fillna(0)).to_numpy(np.int64)
+    # An answer is history only once it has surely been given.
+    answered_at = sent + (1000 * alerts["delay_s"].fillna(LONGEST_DELAY_S)).to_numpy(np.int64)
     answered, volunteer = (alerts["reply"] != "none").to_numpy(), alerts["volunteer"].to_numpy()
     scopes = {"": volunteer}
     if "caller" in alerts:

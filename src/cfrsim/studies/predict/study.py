@@ -20,6 +20,7 @@ from cfrsim.studies.night import check_night_hours
 from cfrsim.studies.predict.features import build_features
 from cfrsim.studies.predict.page import predict_page
 
+_TELLTALE_GAP = 0.25  # between the shares of blanks in answered and in ignored alerts
 _PER_VOLUNTEER = "volunteers.csv"
 
 
@@ -125,13 +126,31 @@ def predict(
     source = log if isinstance(log, pd.DataFrame) else Path(log)
     options = {"date_order": date_order, "sheet": sheet, "encoding": encoding, "decimal": decimal}
     with collect_warnings() as warnings:
-        read = _timed(
-            read_log(source, columns=columns, statuses=statuses, attributes=attributes, **options)
+        read = _without_telltales(
+            _timed(
+                read_log(
+                    source, columns=columns, statuses=statuses, attributes=attributes, **options
+                )
+            )
         )
         inputs = [source] if isinstance(source, Path) else []
         found = Prediction(read, night_hours, seed, Runner(progress=progress).progress, inputs)
     found.warnings = warnings
     return found
+
+
+def _without_telltales(log: Log) -> Log:
+    """Leave out a column that is filled in only after an answer, and so would give it away."""
+    answered, tables = log.alerts["reply"] != "none", []
+    for table in (log.alerts, log.attributes):
+        checked = table if table is log.attributes else table.filter(["distance_m", "caller"])
+        blank = (checked.isna() | checked.isin(["", -1])).astype(float)
+        gap = (blank[answered].mean() - blank[~answered].mean()).abs()
+        telltales = list(gap.index[gap > _TELLTALE_GAP])
+        for name in telltales:
+            warn(f'{log.label}: "{name}" is left out, because being blank gives away the reply.')
+        tables.append(table.drop(columns=telltales))
+    return replace(log, alerts=tables[0], attributes=tables[1])
 
 
 def _timed(log: Log) -> Log:

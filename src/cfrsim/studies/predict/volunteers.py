@@ -19,10 +19,10 @@ def volunteer_chances(
 ) -> pd.DataFrame:
     """Return the model's chance for one more alert to each volunteer, after the log's end."""
     alerts = log.alerts
-    if "volunteer" not in alerts or alerts["volunteer"].max() < 0:
+    if not log.volunteer_ids:
         raise InputError(
-            f"{log.label} does not say which volunteer got each alert. Name that column with "
-            "--column volunteer=NAME."
+            f"{log.label} has no ids of volunteers, other than names or contact details. Name "
+            "a column of ids with --column volunteer=NAME."
         )
     known = alerts[alerts["volunteer"] >= 0]
     last = known.sort_values(["volunteer", "alert_time"]).groupby("volunteer").tail(1)

@@ -38,7 +38,7 @@ class Recruitment:
         A GeoDataFrame with a row per zone, most recruits first.
     comparison
         The check: a row for today, the advice, and each simple way to place as many recruits.
-    summary
+    findings
         The answer in sentences.
     warnings
         What was repaired, left out or doubted.
@@ -50,7 +50,7 @@ class Recruitment:
         self._findings, self._assumed = findings, assumed
         self.recruits, self.reached = int(findings.advice.recruits.sum()), findings.reached
         self.zones, self.comparison = findings.zones.copy(), findings.comparison.copy()
-        self.summary, self.warnings = findings.sentences(), warnings
+        self.findings, self.warnings = findings.sentences(), warnings
 
     def save(self, out: str | os.PathLike[str]) -> Path:
         """Write the page, `recruit.csv` and `comparison.csv`, and return the page's path."""
