@@ -1,5 +1,7 @@
 """Grids and polygons cut by zones. What a border cuts is shared by area, so nobody is lost."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import shapely
 from numpy.typing import NDArray
@@ -10,7 +12,7 @@ from cfrsim.city.tiles import Tiles
 from cfrsim.compiled import Bools, Floats, Ints
 from cfrsim.inputs.layers import Grid
 
-_CHUNK = 500_000  # cells projected at once, which bounds the memory
+_CHUNK = 250_000  # cells projected at once, which bounds the memory
 _SAME_SHAPE_M = 500  # cells this close together have the same projected shape
 
 
@@ -62,8 +64,7 @@ def cell_frames(grid: Grid, projection: Projection) -> NDArray[np.float32]:
     def corners(col: NDArray[np.number], row: NDArray[np.number]) -> Floats:
         return np.column_stack(projection.to_metres(*grid_points(grid, col, row), grid.crs))
 
-    frames = np.empty((len(grid.col), 6), np.float32)
-    for start in range(0, len(frames), _CHUNK):
+    def fill(start: int) -> None:
         part = slice(start, start + _CHUNK)
         col, row = grid.col[part], grid.row[part]
         corner = corners(col, row)
@@ -74,6 +75,10 @@ def cell_frames(grid: Grid, projection: Projection) -> NDArray[np.float32]:
             col, row, lead = col[leads], row[leads], corner[leads]
             edges = np.hstack([corners(col + 1, row) - lead, corners(col, row + 1) - lead])
         frames[part, :2], frames[part, 2:] = corner, edges[np.cumsum(leads) - 1]
+
+    frames = np.empty((len(grid.col), 6), np.float32)
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(fill, range(0, len(frames), _CHUNK)))
     return frames
 
 

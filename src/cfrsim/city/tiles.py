@@ -20,7 +20,7 @@ class Tiles:
         self.zones = zones
         self.outside = len(zones)
         tiles, zone = subdivide(zones)
-        gaps, _ = subdivide(_uncovered(tiles, bounds))
+        gaps, _ = subdivide(_uncovered(zones, bounds))
         self.shapes = np.concatenate([tiles, gaps])
         self.zone = np.concatenate([zone, np.full(len(gaps), self.outside)])
         self._tree = shapely.STRtree(self.shapes)
@@ -70,8 +70,8 @@ def triangulate(shapes: Shapes) -> tuple[Floats, Ints]:
     return points.reshape(-1, 4, 2)[:, :3], source[part[::4]]
 
 
-def _uncovered(tiles: Shapes, bounds: Floats) -> Shapes:
-    return np.array([shapely.box(*bounds).difference(shapely.union_all(tiles))])
+def _uncovered(zones: Shapes, bounds: Floats) -> Shapes:
+    return np.array([shapely.box(*bounds).difference(shapely.union_all(zones))])
 
 
 def _polygons(shapes: Shapes) -> tuple[Shapes, Ints]:
@@ -92,7 +92,9 @@ def _quarters(polygons: Shapes) -> tuple[Shapes, Ints]:
 
 def _threaded(operation: Callable[..., Shapes], *arrays: Shapes) -> Shapes:
     """Run a shapely operation, which frees the GIL, on all cores."""
-    if len(arrays[0]) < 2000:
+    vertices = np.cumsum(shapely.get_num_coordinates(arrays[0]))
+    if not len(vertices) or vertices[-1] < 10_000:
         return operation(*arrays)
+    cuts = np.searchsorted(vertices, vertices[-1] * np.arange(1, 8) / 8)
     with ThreadPoolExecutor() as pool:
-        return np.concatenate(list(pool.map(operation, *(np.array_split(a, 8) for a in arrays))))
+        return np.concatenate(list(pool.map(operation, *(np.split(a, cuts) for a in arrays))))

@@ -1,6 +1,6 @@
 """The placemarks of a KML file, whichever folder and namespace they are in."""
 
-import re
+import math
 from collections import Counter
 from pathlib import Path
 from typing import Any
@@ -100,20 +100,20 @@ def _shape(placemark: Any, place: str) -> Any:
 
 
 def _points(coordinates: Any, place: str) -> Any:
-    tuples = re.sub(r" ?, ?", ",", _content(coordinates)).split()
+    tuples = _content(coordinates).replace(" ,", ",").replace(", ", ",").split()
     points = []
     for text in tuples:
         parts = text.rstrip(",").split(",")
         try:
             points.append((float(parts[0]), float(parts[1])))
-            if len(parts) > 3 or not np.isfinite(sum(points[-1])):
+            if len(parts) > 3 or not math.isfinite(sum(points[-1])):
                 raise ValueError
         except (ValueError, IndexError):
             raise InputError(
                 f'{place}: "{text[:60]}" is not a coordinate. Write longitude,latitude with '
                 "decimal points, and a space between points."
             ) from None
-    return points
+    return np.array(points)
 
 
 def _extended_data(placemark: Any) -> dict[str, str]:
