@@ -7,7 +7,7 @@ demo: .venv/base
 	$(BIN)/cfrsim run scenarios/auckland.toml
 
 test: .venv/dev
-	$(BIN)/pytest -n 2 --dist worksteal $(PYTEST)
+	$(BIN)/pytest -n 2 --dist worksteal
 
 lint: .venv/dev
 	$(BIN)/ruff check .
