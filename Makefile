@@ -1,6 +1,9 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
+# pip leaves modules to be compiled on first import. Unless that is kept, every start takes seconds.
+unexport PYTHONDONTWRITEBYTECODE
+
 .PHONY: demo test lint bench wheel-check
 
 demo: .venv/base
