@@ -1,4 +1,4 @@
-"""Limits on a study's size: above real use, and below what exhausts a laptop."""
+"""Limits on a study and its files: above real use, and checked before the memory is spent."""
 
 # Volunteers are always drawn this far beyond the zones, so no plan's radius changes another's.
 MAX_RADIUS_M = 25_000
@@ -7,6 +7,19 @@ MAX_VOLUNTEERS = 5_000_000
 MAX_PLANS = 200
 MAX_PERIODS = 24
 MAX_EXTENT_KM = 6_000
+
+MAX_SCENARIO_BYTES = 10 * 2**20
+MAX_TEXT_BYTES = 256 * 2**20  # a table, a KML or a GeoJSON file, unzipped
+MAX_UNZIPPED_BYTES = 4 * 2**30  # unpacked to disk, never into memory
+MAX_ARCHIVE_FILES = 10_000
+MAX_NESTING = 100
+MAX_KML_ELEMENTS = 3_000_000
+MAX_TABLE_VALUES = 40_000_000
+MAX_FEATURES = 2_000_000
+MAX_ZONES = 20_000
+MAX_WINDOW_CELLS = 2_000_000_000
+MAX_BLOCK_CELLS = 100_000_000
+MAX_POPULATED_CELLS = 30_000_000
 
 # Figures about fewer roster members than this could point at a person.
 MIN_GROUP = 5

@@ -8,6 +8,7 @@ import folium
 import geopandas as gpd
 import pandas as pd
 
+from cfrsim.arguments import check_run_options
 from cfrsim.errors import InputError, collect_warnings
 from cfrsim.report.comparison import by_period, differences, whole_day, with_shapes
 from cfrsim.report.csv import write_csv
@@ -18,7 +19,7 @@ from cfrsim.report.tiles import resolve_tiles
 from cfrsim.scenario.loading import input_files
 from cfrsim.scenario.model import Scenario, scenario_error
 from cfrsim.simulation.model import Setup, prepare
-from cfrsim.simulation.run import Run, check_run_options
+from cfrsim.simulation.run import Run
 from cfrsim.simulation.runner import Progress, Runner, open_runner
 
 

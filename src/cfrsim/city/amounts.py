@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cfrsim.arrays import Bools, Ints
 from cfrsim.city.geography import Geography
 from cfrsim.city.surface import Density, Surface, patchwork
-from cfrsim.compiled import Bools, Ints
 from cfrsim.errors import listing, warn
 from cfrsim.limits import MAX_VOLUNTEERS
 from cfrsim.scenario.base import Settings

@@ -6,10 +6,11 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from cfrsim.city.projection import Projection, Shapes, near_longitude, transformer
+from cfrsim.arrays import Bools, Floats, Ints, Shapes
+from cfrsim.city.projection import Projection, near_longitude
 from cfrsim.city.surface import Pieces
 from cfrsim.city.tiles import Tiles
-from cfrsim.compiled import Bools, Floats, Ints
+from cfrsim.inputs.geometry import convert
 from cfrsim.inputs.layers import Grid
 
 _CHUNK = 250_000  # cells projected at once, which bounds the memory
@@ -102,7 +103,7 @@ def _crossed(
     rings = shapely.get_rings(shapely.get_parts(zones))
     lines = shapely.get_parts(shapely.clip_by_rect(rings, *near.bounds))
     points, line = shapely.get_coordinates(shapely.segmentize(lines, side_m / 2), return_index=True)
-    x, y = transformer(projection.crs, grid.crs).transform(*points.T)
+    x, y = convert(points[:, 0], points[:, 1], projection.crs, grid.crs)
     if grid.crs.is_geographic:
         # A grid may count longitudes from 0 or from -180, and run on past either end.
         ends = grid_points(grid, np.array([grid.col.min(), grid.col.max() + 1]), np.zeros(2))

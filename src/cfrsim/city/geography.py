@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 import shapely
 
+from cfrsim.arrays import Floats, Ints, Shapes
 from cfrsim.city.cutting import cell_frames, cut_grid, cut_shapes
 from cfrsim.city.outline import grid_outline, layer_points, vertices, whole_area
 from cfrsim.city.past_incidents import Spread
-from cfrsim.city.projection import Projection, Shapes
+from cfrsim.city.projection import Projection
 from cfrsim.city.surface import Pieces, Surface
 from cfrsim.city.tiles import Tiles, triangulate
 from cfrsim.city.zones import Zones, prepare_zones
-from cfrsim.compiled import Floats, Ints
 from cfrsim.errors import InputError, warn
 from cfrsim.inputs.geometry import area_km2, polygonal
 from cfrsim.inputs.layers import Areas, Grid, label

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cfrsim.compiled import Floats, Ints, compiled, mix, two_uniforms
+from cfrsim.arrays import Floats, Ints
+from cfrsim.compiled import compiled, mix, two_uniforms
 
 _PAIRS_AT_ONCE = 1 << 15  # bounds the memory, and keeps a chunk in the processor's cache
 

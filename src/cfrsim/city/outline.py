@@ -3,11 +3,11 @@
 import numpy as np
 import shapely
 
+from cfrsim.arrays import Floats, Shapes
 from cfrsim.city.cutting import grid_points
-from cfrsim.city.projection import DEGREES, Projection, Shapes, transformer
+from cfrsim.city.projection import Projection
 from cfrsim.city.zones import Zones
-from cfrsim.compiled import Floats
-from cfrsim.inputs.geometry import polygonal
+from cfrsim.inputs.geometry import DEGREES, convert, polygonal
 from cfrsim.inputs.layers import Areas, Grid
 
 NAME = "Populated area"
@@ -47,8 +47,7 @@ def layer_points(layer: Grid | Areas) -> tuple[Floats, Floats]:
     ends = [pick(axis) for axis in (layer.col, layer.row) for pick in (np.argmin, np.argmax)]
     some = np.append(np.arange(0, len(layer.col), len(layer.col) // 20_000 + 1), ends)
     points = grid_points(layer, layer.col[some] + 0.5, layer.row[some] + 0.5)
-    lon, lat = transformer(layer.crs, DEGREES).transform(*points)
-    return lon, lat
+    return convert(*points, layer.crs, DEGREES)
 
 
 def vertices(shapes: Shapes) -> tuple[Floats, Floats]:

@@ -4,11 +4,11 @@ import numpy as np
 import pyproj
 from affine import Affine
 
+from cfrsim.arrays import Floats, Ints
 from cfrsim.city.cutting import cell_frames, cut_grid
 from cfrsim.city.projection import Projection
 from cfrsim.city.surface import Pieces
 from cfrsim.city.tiles import Tiles
-from cfrsim.compiled import Floats, Ints
 from cfrsim.inputs.layers import Grid
 from cfrsim.scenario.sources import Incidents
 

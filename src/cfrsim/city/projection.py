@@ -2,26 +2,16 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
-import pyproj
 import shapely
-from numpy.typing import NDArray
 
-from cfrsim.compiled import Floats
+from cfrsim.arrays import Floats, Shapes
+from cfrsim.inputs.geometry import DEGREES, convert
 from cfrsim.limits import MAX_EXTENT_KM, MAX_RADIUS_M
 
-Shapes = NDArray[np.object_]
-DEGREES = "EPSG:4326"
 _EARTH_RADIUS_M = 6_371_000
-
-
-@lru_cache(maxsize=32)
-def transformer(source: Any, target: Any) -> pyproj.Transformer:
-    """Return a transformer that takes and gives easting first, whatever the CRS says."""
-    return pyproj.Transformer.from_crs(source, target, always_xy=True)
 
 
 def near_longitude(lon: Floats, centre: float) -> Floats:
@@ -75,13 +65,12 @@ class Projection:
 
     def to_metres(self, x: Floats, y: Floats, source: Any = DEGREES) -> tuple[Floats, Floats]:
         """Project points."""
-        east, north = transformer(source, self.crs).transform(_plain(x), _plain(y))
-        return np.asarray(east), np.asarray(north)
+        return convert(x, y, source, self.crs)
 
     def to_degrees(self, x: Floats, y: Floats) -> tuple[Floats, Floats]:
         """Return longitudes, continuous around the centre, and latitudes."""
-        lon, lat = transformer(self.crs, DEGREES).transform(_plain(x), _plain(y))
-        return near_longitude(np.asarray(lon), self.lon), np.asarray(lat)
+        lon, lat = convert(x, y, self.crs, DEGREES)
+        return near_longitude(lon, self.lon), lat
 
     def shapes_to_metres(self, shapes: Shapes) -> Shapes:
         """Project shapes, adding vertices so that long edges keep their course."""
@@ -102,8 +91,3 @@ class Projection:
         edge = shapely.get_coordinates(shapely.segmentize(reach, 5000))
         lon, lat = self.to_degrees(edge[:, 0], edge[:, 1])
         return float(lon.min()), float(lat.min()), float(lon.max()), float(lat.max())
-
-
-def _plain(values: Floats) -> Floats | list[float]:
-    # pyproj takes an array of one value for a scalar, which NumPy deprecates.
-    return list(map(float, values)) if len(values) == 1 else values

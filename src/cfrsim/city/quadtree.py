@@ -4,9 +4,8 @@ import numpy as np
 import shapely
 from numpy.typing import NDArray
 
-from cfrsim.city.projection import Shapes
+from cfrsim.arrays import Floats, Ints, Shapes
 from cfrsim.city.surface import Pieces
-from cfrsim.compiled import Floats, Ints
 
 Coordinates = NDArray[np.floating]
 

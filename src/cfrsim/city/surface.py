@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cfrsim.compiled import Bools, Floats, Ints, compiled
+from cfrsim.arrays import Bools, Floats, Ints
+from cfrsim.compiled import compiled
 
 
 class Pieces(NamedTuple):

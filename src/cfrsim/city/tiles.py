@@ -6,8 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import shapely
 
-from cfrsim.city.projection import Shapes
-from cfrsim.compiled import Floats, Ints
+from cfrsim.arrays import Floats, Ints, Shapes
 
 _MOST_VERTICES = 64
 _SPECK_M2 = 1e-3  # rounding leaves slivers smaller than this where two borders coincide

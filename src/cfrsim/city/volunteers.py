@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cfrsim.arrays import Floats, Ints
 from cfrsim.city.amounts import roster_zones
 from cfrsim.city.geography import Geography
 from cfrsim.city.surface import Density, Points
-from cfrsim.compiled import Floats, Ints
 from cfrsim.errors import InputError, warn
 from cfrsim.inputs.layers import label
 from cfrsim.inputs.roster import read_roster

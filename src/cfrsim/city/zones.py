@@ -9,8 +9,8 @@ import geopandas as gpd
 import numpy as np
 import shapely
 
-from cfrsim.city.projection import Projection, Shapes
-from cfrsim.compiled import Floats
+from cfrsim.arrays import Floats, Shapes
+from cfrsim.city.projection import Projection
 from cfrsim.errors import warn
 from cfrsim.inputs.geometry import area_km2, polygonal
 from cfrsim.scenario.base import ALL

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import special
 
-from cfrsim.compiled import Floats
+from cfrsim.arrays import Floats
 from cfrsim.dispatch.delays import delay_values, mid_shares
 from cfrsim.inputs.layers import label
 from cfrsim.inputs.logs import read_log

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import special
 
-from cfrsim.compiled import Floats
+from cfrsim.arrays import Floats
 from cfrsim.inputs.durations import read_durations
 from cfrsim.scenario.delays import Delay, Distribution
 

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cfrsim.compiled import Floats, Ints, compiled
+from cfrsim.arrays import Floats, Ints
+from cfrsim.compiled import compiled
 from cfrsim.dispatch.conditions import Conditions
 from cfrsim.dispatch.draws import Recalls, Responses, draw_responses, draw_timelines
 from cfrsim.dispatch.kernel import Dispatched, dispatch

@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cfrsim.compiled import Bools, Floats, Ints, compiled, mix, two_uniforms
+from cfrsim.arrays import Bools, Floats, Ints
+from cfrsim.compiled import compiled, mix, two_uniforms
 
 NONE, ACCEPT, REJECT = 0, 1, 2
 REPLY_NAMES = ("none", "accept", "reject")

@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from cfrsim.compiled import Floats, Ints, compiled, inlined
+from cfrsim.arrays import Floats, Ints
+from cfrsim.compiled import compiled, inlined
 from cfrsim.dispatch.draws import ACCEPT, REJECT, Responses
 from cfrsim.scenario.policies import Rule
 

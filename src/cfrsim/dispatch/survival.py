@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from cfrsim.compiled import Floats
+from cfrsim.arrays import Floats
 
 
 def _falling_logistic(x: Floats) -> Floats:

@@ -13,14 +13,9 @@ from typing import Literal, NamedTuple
 import pandas as pd
 
 from cfrsim.errors import InputError, listing, suggest
-from cfrsim.inputs.bounds import (
-    MAX_ARCHIVE_FILES,
-    MAX_TABLE_VALUES,
-    MAX_TEXT_BYTES,
-    MAX_UNZIPPED_BYTES,
-)
 from cfrsim.inputs.layers import Source, label
 from cfrsim.inputs.text import check_size, evident_encoding, first_bytes
+from cfrsim.limits import MAX_ARCHIVE_FILES, MAX_TABLE_VALUES, MAX_TEXT_BYTES, MAX_UNZIPPED_BYTES
 
 Format = Literal["kml", "geojson", "gpkg", "shapefile", "raster", "excel", "csv", "zip", "frame"]
 

@@ -7,8 +7,9 @@ from typing import NamedTuple
 import numpy as np
 import pyproj
 
+from cfrsim.arrays import Floats
 from cfrsim.errors import InputError, listing
-from cfrsim.inputs.geometry import DEGREES, NO_CRS, Floats, check_degrees, choose_crs
+from cfrsim.inputs.geometry import DEGREES, NO_CRS, check_degrees, choose_crs
 from cfrsim.inputs.tables import Table
 
 _ANGLES = (("longitude", "lon", "lng", "long"), ("latitude", "lat"))

@@ -4,8 +4,9 @@ import re
 
 import numpy as np
 
+from cfrsim.arrays import Floats
 from cfrsim.errors import InputError, listing, warn
-from cfrsim.inputs.tables import Floats, Table
+from cfrsim.inputs.tables import Table
 
 _PEOPLE = re.compile(r"pop|people|person|resident|inwoner|einwohner|inhabitant|tot_?p|^ind$", re.I)
 _NOT_PEOPLE = re.compile(r"^unnamed|(\b|_|^f|^object)id\b|id$|^index$|^code$|^shape_|^area", re.I)

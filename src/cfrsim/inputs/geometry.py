@@ -1,17 +1,17 @@
 """Shapes in degrees: their reference system, validity and area."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
 import pyproj
 import shapely
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from cfrsim.arrays import Bools, Floats, Shapes
 from cfrsim.errors import InputError, listing, warn
 
-Shapes = NDArray[np.object_]
-Floats = NDArray[np.float64]
 DEGREES = "EPSG:4326"
 GEOD = pyproj.Geod(ellps="WGS84")
 NO_CRS = 'Give its coordinate system, such as crs = "EPSG:2193".'
@@ -34,7 +34,7 @@ def choose_crs(own: Any, stated: Any, name: str) -> pyproj.CRS | None:
     return found or given
 
 
-def check_degrees(x: Floats, y: Floats, place: Callable[[NDArray[np.bool_]], str]) -> None:
+def check_degrees(x: Floats, y: Floats, place: Callable[[Bools], str]) -> None:
     """Refuse coordinates that cannot be longitudes and latitudes. `place` names the first."""
     wrong = (np.abs(x) > 360) | (np.abs(y) > 90)
     if not wrong.any():
@@ -67,8 +67,9 @@ def to_degrees(shapes: Shapes, crs: pyproj.CRS | None, place: Callable[[int], st
         if crs.is_projected and np.abs(points).max(initial=0) < 1e9:
             # An edge that is straight in one system is curved in another.
             shapes = shapely.segmentize(shapes, 2000)
-        convert = pyproj.Transformer.from_crs(crs, DEGREES, always_xy=True).transform
-        shapes = shapely.transform(shapes, lambda p: np.column_stack(convert(*_lists(p))))
+        shapes = shapely.transform(
+            shapes, lambda x, y: convert(x, y, crs, DEGREES), interleaved=False
+        )
         points, owner = shapely.get_coordinates(shapes, return_index=True)
         if not np.isfinite(points).all():
             first = owner[~np.isfinite(points).all(axis=1)][0]
@@ -79,11 +80,6 @@ def to_degrees(shapes: Shapes, crs: pyproj.CRS | None, place: Callable[[int], st
         if 0 < moved.bounds[2] - moved.bounds[0] < east[index] - west[index]:
             shapes[index] = moved
     return np.asarray(shapes)
-
-
-def _lists(points: Floats) -> Any:
-    # pyproj takes an array of one value for a scalar, which NumPy deprecates.
-    return points.T.tolist() if len(points) == 1 else points.T
 
 
 def polygonal(geometries: ArrayLike) -> Shapes:
@@ -132,3 +128,16 @@ def area_km2(geometries: ArrayLike) -> Floats:
     areas = np.array([abs(GEOD.polygon_area_perimeter(*ring.T)[0]) for ring in outlines])
     sign = np.where(np.diff(part, prepend=-1) > 0, 1, -1)  # a polygon's later rings are holes
     return np.bincount(shape[part], sign * areas, np.size(geometries)).astype(float) / 1e6
+
+
+@lru_cache(maxsize=32)
+def _transformer(source: Any, target: Any) -> pyproj.Transformer:
+    return pyproj.Transformer.from_crs(source, target, always_xy=True)
+
+
+def convert(x: Floats, y: Floats, source: Any, target: Any) -> tuple[Floats, Floats]:
+    """Return points in another system. Eastings come first, whatever either system says."""
+    # pyproj takes an array of one value for a scalar, which NumPy deprecates.
+    points = (x.tolist(), y.tolist()) if x.shape == (1,) else (x, y)
+    east, north = _transformer(source, target).transform(*points)
+    return np.asarray(east), np.asarray(north)

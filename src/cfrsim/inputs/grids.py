@@ -7,11 +7,12 @@ import pyproj
 import shapely
 from affine import Affine
 
+from cfrsim.arrays import Floats
 from cfrsim.errors import InputError, warn
 from cfrsim.inputs import lattice
 from cfrsim.inputs.coordinates import Coordinates, coordinate_columns, read_coordinates
 from cfrsim.inputs.counts import people_column, read_values, to_people
-from cfrsim.inputs.geometry import Floats, choose_crs, to_degrees
+from cfrsim.inputs.geometry import choose_crs, to_degrees
 from cfrsim.inputs.layers import Areas, Grid
 from cfrsim.inputs.tables import Table
 

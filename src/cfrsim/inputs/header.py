@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from cfrsim.errors import InputError, warn
-from cfrsim.inputs.bounds import MAX_TABLE_VALUES
 from cfrsim.inputs.rows import TOO_BIG, Rows, width
+from cfrsim.limits import MAX_TABLE_VALUES
 
 _NUMERIC = re.compile(r"[-+]?\d[\d.,:/ TZ-]*")
 

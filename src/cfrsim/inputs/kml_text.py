@@ -9,8 +9,8 @@ from typing import Any
 from lxml import etree
 
 from cfrsim.errors import InputError
-from cfrsim.inputs.bounds import MAX_KML_ELEMENTS, MAX_NESTING
 from cfrsim.inputs.text import decode, read_bytes
+from cfrsim.limits import MAX_KML_ELEMENTS, MAX_NESTING
 
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["']([\w.-]+)""")
 _CONTROLS = re.compile("[\x01-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")

@@ -8,8 +8,9 @@ import pyproj
 from affine import Affine
 from numpy.typing import NDArray
 
+from cfrsim.arrays import Floats
 from cfrsim.errors import InputError
-from cfrsim.inputs.geometry import GEOD, Floats
+from cfrsim.inputs.geometry import GEOD
 from cfrsim.inputs.tables import Table
 
 METRES_PER_DEGREE = 111_200

@@ -10,6 +10,8 @@ import pyproj
 from affine import Affine
 from numpy.typing import NDArray
 
+from cfrsim.arrays import Floats, Shapes
+
 Source: TypeAlias = Path | pd.DataFrame
 # West, south, east and north, in degrees. East may exceed 180.
 Window = tuple[float, float, float, float]
@@ -23,15 +25,15 @@ class Grid:
     transform: Affine
     col: NDArray[np.int32]
     row: NDArray[np.int32]
-    people: NDArray[np.float64]
+    people: Floats
 
 
 @dataclass(frozen=True)
 class Areas:
     """Valid polygons in degrees, with their people."""
 
-    geometry: NDArray[np.object_]
-    people: NDArray[np.float64]
+    geometry: Shapes
+    people: Floats
 
 
 def label(source: Source) -> str:

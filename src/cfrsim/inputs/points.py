@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 import shapely
 
+from cfrsim.arrays import Floats
 from cfrsim.errors import InputError, warn
 from cfrsim.inputs.archives import opened
 from cfrsim.inputs.coordinates import read_coordinates
 from cfrsim.inputs.features import read_features
-from cfrsim.inputs.geometry import Floats, to_degrees
+from cfrsim.inputs.geometry import to_degrees
 from cfrsim.inputs.layers import Source
 from cfrsim.inputs.tables import Table
 

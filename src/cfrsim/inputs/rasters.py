@@ -10,12 +10,13 @@ import rasterio
 from affine import Affine
 from rasterio.windows import Window as Pixels
 
+from cfrsim.arrays import Floats
 from cfrsim.errors import InputError, listing, warn
-from cfrsim.inputs.bounds import MAX_BLOCK_CELLS, MAX_POPULATED_CELLS, MAX_WINDOW_CELLS
 from cfrsim.inputs.counts import to_people
-from cfrsim.inputs.geometry import DEGREES, NO_CRS, Floats, check_degrees, choose_crs
+from cfrsim.inputs.geometry import DEGREES, NO_CRS, check_degrees, choose_crs, convert
 from cfrsim.inputs.lattice import cell_areas_km2
 from cfrsim.inputs.layers import Grid, Window
+from cfrsim.limits import MAX_BLOCK_CELLS, MAX_POPULATED_CELLS, MAX_WINDOW_CELLS
 
 _STRIP_CELLS = 4_000_000
 _COARSEN = "Give zones that cover less, or resample the raster to larger cells."
@@ -78,7 +79,7 @@ def _windows(raster: Any, crs: pyproj.CRS, window: Window | None) -> list[tuple[
     lon, lat = np.meshgrid(
         np.linspace(window[0], window[2], 41), np.linspace(window[1], window[3], 41)
     )
-    x, y = pyproj.Transformer.from_crs(DEGREES, crs, always_xy=True).transform(lon, lat)
+    x, y = convert(lon, lat, DEGREES, crs)
     known = np.isfinite(x + y)
     if crs.is_geographic:
         x = lon + (np.where(known, x, lon) - lon + 180) % 360 - 180

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from cfrsim.arrays import Floats
 from cfrsim.errors import InputError, warn
-from cfrsim.inputs.geometry import Floats
 from cfrsim.inputs.layers import Source
 from cfrsim.inputs.points import read_points
 from cfrsim.inputs.tables import Table

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from cfrsim.errors import InputError, listing, suggest
-from cfrsim.inputs.bounds import MAX_TABLE_VALUES, MAX_TEXT_BYTES
 from cfrsim.inputs.text import ENCODING_REMEDY, check_size, decode, read_bytes
+from cfrsim.limits import MAX_TABLE_VALUES, MAX_TEXT_BYTES
 
 Rows = list[tuple[int, Sequence[Any]]]  # each with its line in the file
 _SAMPLE = 200

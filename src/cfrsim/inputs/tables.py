@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from cfrsim.arrays import Floats, Ints
 from cfrsim.errors import InputError, listing, suggest, warn
 from cfrsim.inputs import dates, numerals
 from cfrsim.inputs.archives import Opened, opened
@@ -18,7 +19,6 @@ from cfrsim.inputs.layers import Source
 from cfrsim.inputs.rows import csv_rows, excel_rows
 from cfrsim.inputs.text import plain_name
 
-Floats = NDArray[np.float64]
 _DECIMAL_REMEDY = 'Give decimal = "." or decimal = "," (on the command line, --decimal).'
 
 
@@ -41,7 +41,7 @@ class Table:
         return list(self.frame.columns)
 
     @property
-    def lines(self) -> NDArray[np.int64]:
+    def lines(self) -> Ints:
         """Each row's line in the file."""
         return np.asarray(self.frame.index, np.int64)
 

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 
 from cfrsim.errors import InputError, warn
-from cfrsim.inputs.bounds import MAX_TEXT_BYTES
+from cfrsim.limits import MAX_TEXT_BYTES
 
 # UTF-32 comes first, because its mark begins with UTF-16's.
 _MARKS = (

@@ -6,8 +6,8 @@ from pathlib import Path
 from typing import Any
 
 from cfrsim.errors import InputError
-from cfrsim.inputs.bounds import MAX_SCENARIO_BYTES
 from cfrsim.inputs.text import decode, read_bytes
+from cfrsim.limits import MAX_SCENARIO_BYTES
 
 _PATH = re.compile(r'(\b(?:file|log)\s*=\s*")([^"\n]*)"')
 _ESCAPED = re.compile(r"(?:[^\\]|\\\\|\\u[0-9a-fA-F]{4})*")

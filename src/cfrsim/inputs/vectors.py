@@ -12,11 +12,11 @@ import pandas as pd
 import pyogrio
 import shapely
 
+from cfrsim.arrays import Shapes
 from cfrsim.errors import InputError, listing, suggest
-from cfrsim.inputs.bounds import MAX_FEATURES, MAX_NESTING
-from cfrsim.inputs.geometry import Shapes
 from cfrsim.inputs.tables import Table
 from cfrsim.inputs.text import decode, read_bytes
+from cfrsim.limits import MAX_FEATURES, MAX_NESTING
 
 _WKT = re.compile(r"(SRID=\d+;)?\s*(MULTI)?(POINT|POLYGON)\s*(Z|M|ZM)?\s*(\(|EMPTY)", re.IGNORECASE)
 

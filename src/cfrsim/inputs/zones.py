@@ -11,10 +11,10 @@ import shapely
 
 from cfrsim.errors import InputError, listing, suggest, warn
 from cfrsim.inputs.archives import opened
-from cfrsim.inputs.bounds import MAX_ZONES
 from cfrsim.inputs.features import Features, read_features
 from cfrsim.inputs.geometry import DEGREES, area_km2, repaired
 from cfrsim.inputs.tables import Table
+from cfrsim.limits import MAX_ZONES
 
 _OWN_COLUMNS = ("name", "class", "area_km2", "geometry")
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from cfrsim.arrays import Floats
 from cfrsim.simulation.run import Level, Run
 
 
@@ -27,11 +28,11 @@ class Figures:
         shape = (plans, periods, len(values) // (plans * periods))
         return cls(level, values, run.estimates(level, change=True), shape)
 
-    def value(self, column: str) -> NDArray[np.float64]:
+    def value(self, column: str) -> Floats:
         """Return a column of numbers."""
         return np.asarray(self.values[column], dtype=float).reshape(self.shape)
 
-    def change(self, column: str) -> NDArray[np.float64]:
+    def change(self, column: str) -> Floats:
         """Return a column of paired changes from the baseline."""
         return np.asarray(self.changes[column], dtype=float).reshape(self.shape)
 

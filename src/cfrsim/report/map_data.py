@@ -13,7 +13,8 @@ import pandas as pd
 import shapely
 from numpy.typing import ArrayLike
 
-from cfrsim.report.map_geometry import Geometries, Grid, encode, label_points, simplify
+from cfrsim.arrays import Shapes
+from cfrsim.report.map_geometry import Grid, encode, label_points, simplify
 from cfrsim.report.map_scales import categories
 
 Data = dict[str, Any]
@@ -61,7 +62,7 @@ def category_view(column: str, labels: ArrayLike, columns: Data) -> Data:
 
 
 def geography(
-    zones: Geometries, names: Sequence[str], classes: Sequence[str] | None, weights: ArrayLike
+    zones: Shapes, names: Sequence[str], classes: Sequence[str] | None, weights: ArrayLike
 ) -> tuple[Grid, Data]:
     """Return a map's grid and its level of zones, as yet without columns.
 
@@ -79,7 +80,7 @@ def geography(
     }
 
 
-def _class_outlines(placed: Geometries, classes: np.ndarray) -> list[Data]:
+def _class_outlines(placed: Shapes, classes: np.ndarray) -> list[Data]:
     """Outline each class but the most extensive, which is the rest, where there are only a few."""
     areas = pd.Series(shapely.area(placed)).groupby(classes).sum().sort_values()
     if not 2 <= len(areas) <= _MOST_OUTLINED_CLASSES:

@@ -5,13 +5,12 @@ The grid is in Web Mercator, which Leaflet draws in; nothing is ever measured on
 
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
-Geometries = NDArray[Any]
+from cfrsim.arrays import Floats, Shapes
 
 _EARTH_RADIUS_M = 6_378_137
 _MOST_LATITUDE = 85.05
@@ -28,20 +27,20 @@ class Grid:
     unit: float
 
     @classmethod
-    def around(cls, geometries: Geometries) -> Self:
+    def around(cls, geometries: Shapes) -> Self:
         """Return a grid fine enough for shapes in degrees, whose longitudes may pass 180."""
         corners = _mercator(shapely.total_bounds(geometries).reshape(2, 2))
         unit = np.clip(np.ptp(corners, axis=0).max() / 2**17, 0.01, 5)
         return cls(float(corners[0, 0]), float(corners[1, 1]), float(unit))
 
-    def place(self, geometries: Geometries) -> Geometries:
+    def place(self, geometries: Shapes) -> Shapes:
         """Move shapes from degrees on to the grid."""
         origin, step = (self.west, self.north), (self.unit, -self.unit)
         placed = shapely.transform(geometries, lambda points: (_mercator(points) - origin) / step)
         return np.asarray(placed)
 
 
-def simplify(zones: Geometries) -> Geometries:
+def simplify(zones: Shapes) -> Shapes:
     """Thin the outlines of placed zones to a page's budget; shared borders stay shared."""
     budget = _CORNERS + _CORNERS_A_ZONE * len(zones)
     tolerance = max(1.0, shapely.length(zones).sum() / budget / 8)
@@ -53,7 +52,7 @@ def simplify(zones: Geometries) -> Geometries:
     return zones
 
 
-def encode(placed: Geometries) -> list[list[list[int]]]:
+def encode(placed: Shapes) -> list[list[list[int]]]:
     """Return each shape's rings as ``[x, y, dx, dy, ...]``; holes wind against their shells."""
     parts, shape_of_part = shapely.get_parts(shapely.orient_polygons(placed), return_index=True)
     rings, part_of_ring = shapely.get_rings(parts, return_index=True)
@@ -68,7 +67,7 @@ def encode(placed: Geometries) -> list[list[list[int]]]:
     return shapes
 
 
-def label_points(placed: Geometries) -> list[list[int]]:
+def label_points(placed: Shapes) -> list[list[int]]:
     """Return a point well inside the largest part of each shape."""
     parts, owner = shapely.get_parts(placed, return_index=True)
     largest = np.array(placed, copy=True)
@@ -85,7 +84,7 @@ def label_points(placed: Geometries) -> list[list[int]]:
     return [[round(x), round(y)] for x, y in shapely.get_coordinates(points)]
 
 
-def _mercator(degrees: NDArray[np.float64]) -> NDArray[np.float64]:
+def _mercator(degrees: Floats) -> Floats:
     latitude = np.radians(np.clip(degrees[:, 1], -_MOST_LATITUDE, _MOST_LATITUDE))
     return _EARTH_RADIUS_M * np.column_stack(
         [np.radians(degrees[:, 0]), np.arcsinh(np.tan(latitude))]

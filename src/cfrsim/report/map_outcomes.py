@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
+from cfrsim.arrays import Floats
 from cfrsim.report.figures import Figures
 from cfrsim.report.map_data import Data, Entry, pack
 from cfrsim.report.map_scales import diverging, sequential
@@ -63,7 +63,7 @@ def outcome_layers(
             yield entry("unreached", missed, yearly(missed, column, complement=True))
 
 
-def _view(measure: Measure, values: NDArray[np.float64], scheme: str, *, yearly: bool) -> Data:
+def _view(measure: Measure, values: Floats, scheme: str, *, yearly: bool) -> Data:
     values = values * measure.factor
     view: Data = {
         "column": measure.column,

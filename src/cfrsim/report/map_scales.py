@@ -9,8 +9,9 @@ from typing import TypedDict
 
 import numpy as np
 from branca.utilities import color_brewer
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
+from cfrsim.arrays import Floats
 from cfrsim.report.numbers import decimals, number, round_step
 
 # Paul Tol's light scheme: safe for colour-blind readers, and pale enough to carry labels.
@@ -74,12 +75,12 @@ def categories(names: Sequence[str]) -> Scale:
     )
 
 
-def _known(values: ArrayLike) -> NDArray[np.float64]:
+def _known(values: ArrayLike) -> Floats:
     flat = np.asarray(values, dtype=float).ravel()
     return np.extract(np.isfinite(flat), flat)
 
 
-def _multiplying(positive: NDArray[np.float64]) -> list[float]:
+def _multiplying(positive: Floats) -> list[float]:
     """Return round breaks inside the range of the values, keeping the upper ones."""
     if not positive.size:
         return []

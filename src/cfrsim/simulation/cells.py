@@ -9,11 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from cfrsim.arrays import Floats, Shapes
 from cfrsim.city.city import City
-from cfrsim.city.projection import Shapes
 from cfrsim.city.quadtree import Quadtree
 from cfrsim.city.surface import Pieces, Surface
-from cfrsim.compiled import Floats
 from cfrsim.limits import MIN_GROUP
 from cfrsim.simulation.design import Design
 from cfrsim.simulation.streams import Pass

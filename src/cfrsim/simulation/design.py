@@ -7,9 +7,9 @@ from functools import cached_property
 
 import numpy as np
 
+from cfrsim.arrays import Floats, Ints
 from cfrsim.city.city import City
 from cfrsim.city.surface import Surface
-from cfrsim.compiled import Floats, Ints
 from cfrsim.simulation.streams import Pass
 
 # Intervals come from the spread between replicates, which fewer would estimate badly.

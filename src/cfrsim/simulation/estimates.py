@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from cfrsim.compiled import Floats
+from cfrsim.arrays import Floats
 from cfrsim.dispatch.dispatcher import MEASURES
 
 OUTCOMES = (

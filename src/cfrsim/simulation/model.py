@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cfrsim.arrays import Floats
 from cfrsim.city.city import City, build_city
 from cfrsim.city.geography import Geography
 from cfrsim.city.volunteers import Roster, place_roster
-from cfrsim.compiled import Floats
 from cfrsim.dispatch.conditions import ConditionsBuilder, speed_line
 from cfrsim.dispatch.dispatcher import Dispatcher
 from cfrsim.dispatch.draws import Recalls

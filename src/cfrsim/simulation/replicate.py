@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cfrsim.arrays import Floats, Ints
 from cfrsim.city.neighbours import VolunteerIndex
 from cfrsim.city.surface import Points
 from cfrsim.city.volunteers import Volunteers, draw_at_home, draw_elsewhere
-from cfrsim.compiled import Floats, Ints
 from cfrsim.dispatch.dispatcher import Incidents
 from cfrsim.dispatch.draws import Responses
 from cfrsim.dispatch.kernel import Dispatched

@@ -7,11 +7,9 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from cfrsim.city.projection import DEGREES
-from cfrsim.compiled import Floats
-from cfrsim.errors import InputError, collect_warnings, warn
-from cfrsim.inputs.geometry import polygonal
-from cfrsim.limits import MAX_SAMPLES
+from cfrsim.arrays import Floats
+from cfrsim.errors import collect_warnings, warn
+from cfrsim.inputs.geometry import DEGREES, polygonal
 from cfrsim.scenario.base import ALL
 from cfrsim.scenario.model import period_shares
 from cfrsim.simulation import cells
@@ -20,26 +18,13 @@ from cfrsim.simulation.design import MIN_REPLICATES, Design, zone_design
 from cfrsim.simulation.estimates import long_table
 from cfrsim.simulation.examples import Example, draw_examples
 from cfrsim.simulation.model import Setup
-from cfrsim.simulation.runner import Runner, check_whole
+from cfrsim.simulation.runner import Runner
 from cfrsim.simulation.sweep import MINUTES, refine, sweep
 from cfrsim.simulation.tally import Tally
 from cfrsim.simulation.workload import Workload, estimate_workload
 from cfrsim.simulation.zone_facts import zone_facts
 
 Level = Literal["class", "zone", "cell"]
-
-
-def check_run_options(
-    seed: int | None, samples: int | None, precision: float | None = None
-) -> None:
-    """Refuse bad arguments before any file is read."""
-    check_whole("seed", seed, 0, 2**63 - 1)
-    check_whole("samples", samples, 1, MAX_SAMPLES)
-    if precision is not None and not 0 < precision < 0.2:
-        raise InputError(
-            f"precision = {precision:g}: Give the half-width as a share above 0 and below 0.2, "
-            "such as 0.01 for one percentage point."
-        )
 
 
 class Run:

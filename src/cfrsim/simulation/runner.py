@@ -9,7 +9,7 @@ from typing import Any, Protocol, TypeVar
 
 from numba.core import event
 
-from cfrsim.errors import InputError
+from cfrsim.arguments import check_whole
 
 # Told the stage, the tasks done and their total.
 Progress = Callable[[str, int, int], None]
@@ -74,13 +74,6 @@ def open_runner(
 
     with cluster_runner(scheduler, progress) as runner:
         yield runner
-
-
-def check_whole(name: str, value: object, least: int, most: int) -> None:
-    """Refuse an argument that is neither None nor a whole number within bounds."""
-    whole = hasattr(value, "__index__") and not isinstance(value, bool)
-    if value is not None and not (whole and least <= value <= most):  # type: ignore[operator]
-        raise InputError(f"{name} = {value}: Give a whole number from {least:,} to {most:,}.")
 
 
 @contextmanager

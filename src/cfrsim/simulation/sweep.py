@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cfrsim.compiled import Floats, Ints, compiled
+from cfrsim.arrays import Floats, Ints
+from cfrsim.compiled import compiled
 from cfrsim.dispatch.dispatcher import MEASURES
 from cfrsim.errors import InputError
 from cfrsim.limits import MAX_SAMPLES

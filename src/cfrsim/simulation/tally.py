@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import special
 
-from cfrsim.compiled import Floats, Ints, compiled
+from cfrsim.arrays import Floats, Ints
+from cfrsim.compiled import compiled
 from cfrsim.dispatch.dispatcher import MEASURES
 
 

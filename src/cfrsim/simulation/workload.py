@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from cfrsim.compiled import Floats, Ints, compiled
+from cfrsim.arrays import Floats, Ints
+from cfrsim.compiled import compiled
 from cfrsim.scenario.base import ALL
 from cfrsim.simulation.design import Design, allocate
 from cfrsim.simulation.model import Model, Setup

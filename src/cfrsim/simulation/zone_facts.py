@@ -3,8 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from cfrsim.arrays import Floats, Ints
 from cfrsim.city.city import City
-from cfrsim.compiled import Floats, Ints
 from cfrsim.limits import MIN_GROUP
 from cfrsim.simulation.model import Setup
 

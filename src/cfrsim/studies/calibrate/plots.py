@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 from markupsafe import Markup
 
-from cfrsim.compiled import Floats
+from cfrsim.arrays import Floats
 from cfrsim.report.charts import Series, xy_chart
 from cfrsim.studies.calibrate.replies import ANSWERS, LEAST_DELAYS, RepliesFit
 from cfrsim.studies.calibrate.speed import SpeedFit

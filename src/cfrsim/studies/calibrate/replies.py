@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cfrsim.compiled import Floats
+from cfrsim.arrays import Floats
 from cfrsim.dispatch.delays import mid_shares
 from cfrsim.errors import InputError, warn
 from cfrsim.inputs.logs import Log

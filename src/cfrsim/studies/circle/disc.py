@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cfrsim.compiled import Floats, compiled
+from cfrsim.arrays import Floats
+from cfrsim.compiled import compiled
 from cfrsim.dispatch.dispatcher import MEASURES, Dispatcher, Incidents
 from cfrsim.simulation.design import MIN_REPLICATES
 from cfrsim.simulation.runner import Runner

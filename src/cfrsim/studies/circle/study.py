@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from pydantic import ValidationError
 
+from cfrsim.arguments import check_run_options, check_whole
 from cfrsim.dispatch.conditions import speed_line
 from cfrsim.dispatch.dispatcher import MEASURES
 from cfrsim.dispatch.kernel import pack_rules
@@ -24,8 +25,7 @@ from cfrsim.scenario.problems import explain
 from cfrsim.simulation.assumptions import behaviour_assumptions
 from cfrsim.simulation.estimates import outcome_columns
 from cfrsim.simulation.model import build_behaviour
-from cfrsim.simulation.run import check_run_options
-from cfrsim.simulation.runner import Progress, check_whole, open_runner
+from cfrsim.simulation.runner import Progress, open_runner
 from cfrsim.simulation.tally import Tally
 from cfrsim.studies.circle.disc import Disc, simulate_disc
 from cfrsim.studies.circle.page import circle_page

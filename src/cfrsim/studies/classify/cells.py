@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from cfrsim.arrays import Floats, Ints, Shapes
 from cfrsim.city.cutting import grid_points
-from cfrsim.city.projection import Shapes
 from cfrsim.city.tiles import subdivide
-from cfrsim.compiled import Floats, Ints
 from cfrsim.inputs.geometry import polygonal
 from cfrsim.inputs.layers import Areas, Grid
 from cfrsim.studies.classify.lattice import Lattice

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from cfrsim.compiled import Floats, Ints
+from cfrsim.arrays import Floats, Ints
 
 RURAL = 0
 _ROW = 2**32

@@ -6,9 +6,10 @@ import numpy as np
 import pyproj
 import shapely
 
+from cfrsim.arrays import Floats, Ints, Shapes
 from cfrsim.city.outline import layer_points
-from cfrsim.city.projection import DEGREES, Projection, Shapes, near_longitude, transformer
-from cfrsim.compiled import Floats, Ints
+from cfrsim.city.projection import Projection, near_longitude
+from cfrsim.inputs.geometry import DEGREES, convert
 from cfrsim.inputs.layers import Areas, Grid
 
 _SIDE_M = 1000
@@ -46,7 +47,7 @@ class Lattice:
     def position(self, x: Floats, y: Floats, crs: object = DEGREES) -> tuple[Floats, Floats]:
         """Return points as positions, to the centimetre so that rounding makes no slivers."""
         if not self.follows_source:
-            x, y = transformer(crs, self.crs).transform(x, y)
+            x, y = convert(x, y, crs, self.crs)
         east, north = self.origin_m
         return np.round((x - east) / _SIDE_M, 5), np.round((y - north) / _SIDE_M, 5)
 
@@ -62,7 +63,7 @@ class Lattice:
     def _degrees(self, col: Floats, row: Floats) -> tuple[Floats, Floats]:
         east, north = self.origin_m
         x, y = np.round(col) * _SIDE_M + east, np.round(row) * _SIDE_M + north
-        lon, lat = transformer(self.crs, DEGREES).transform(x, y)
+        lon, lat = convert(x, y, self.crs, DEGREES)
         return near_longitude(lon, self.centre_lon), lat
 
 

@@ -3,16 +3,15 @@
 import math
 import os
 from dataclasses import dataclass, field
-from numbers import Real
 from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from cfrsim.city.projection import DEGREES
+from cfrsim.arguments import as_number
 from cfrsim.errors import InputError, collect_warnings, warn
-from cfrsim.inputs.geometry import area_km2
+from cfrsim.inputs.geometry import DEGREES, area_km2
 from cfrsim.inputs.layers import label
 from cfrsim.inputs.population import read_population
 from cfrsim.report.files import PAGE
@@ -100,7 +99,7 @@ def classify(
         When an argument, the population table or its file cannot be used.
     """
     for name, value in (("min_per_km2", min_per_km2), ("min_population", min_population)):
-        if isinstance(value, bool) or not isinstance(value, Real) or not 0 < value < math.inf:
+        if not 0 < as_number(value) < math.inf:
             raise InputError(f"{name} = {value}: Give a number of people above 0.")
     with collect_warnings() as warnings:
         scenario = _population_only(scenario)

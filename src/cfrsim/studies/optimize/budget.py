@@ -2,11 +2,11 @@
 
 import math
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 
-from cfrsim.compiled import Floats
+from cfrsim.arguments import as_number
+from cfrsim.arrays import Floats
 from cfrsim.errors import InputError
 from cfrsim.studies.optimize.problem import Problem
 
@@ -22,8 +22,7 @@ class Budget:
 
     def __post_init__(self) -> None:
         for option, value in zip(OPTIONS, self.given, strict=True):
-            number = isinstance(value, Real) and not isinstance(value, bool)
-            if value is not None and not (number and value >= 0):
+            if value is not None and not as_number(value) >= 0:
                 raise InputError(
                     f"{option} = {value}: Give a mean per incident, from 0 to inf (no limit)."
                 )

@@ -7,7 +7,8 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from cfrsim.errors import InputError, suggest
+from cfrsim.arguments import check_choice
+from cfrsim.errors import InputError
 from cfrsim.scenario.model import Scenario, period_shares, scenario_error
 from cfrsim.scenario.policies import KINDS, Policy, Rule
 from cfrsim.scenario.problems import explain
@@ -35,9 +36,7 @@ class Restrictions:
     def __post_init__(self) -> None:
         for option, valid in (("policies", KINDS), ("without", FEATURES)):
             for name in getattr(self, option):
-                if name not in valid:
-                    remedy = suggest(str(name), valid)
-                    raise InputError(f'{option} = "{name}": There is no such choice. {remedy}')
+                check_choice(option, name, valid)
         if len(self.radii_m) > _MOST_RADII:
             raise InputError(f"radii_m has {len(self.radii_m)} radii. Give at most {_MOST_RADII}.")
         for radius_m in self.radii_m:

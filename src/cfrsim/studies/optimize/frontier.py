@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from cfrsim.compiled import Floats
+from cfrsim.arrays import Floats
 from cfrsim.studies.optimize.budget import OPTIONS
 from cfrsim.studies.optimize.scores import BURDENS
 from cfrsim.studies.optimize.search import SINGLE, Search

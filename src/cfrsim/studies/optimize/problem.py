@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from cfrsim.compiled import Bools, Floats, Ints
+from cfrsim.arrays import Bools, Floats, Ints
 from cfrsim.studies.optimize.scores import BURDENS, Scores, mean_and_noise
 from cfrsim.studies.optimize.solver import TOLERANCE, Solution, solve, undominated
 

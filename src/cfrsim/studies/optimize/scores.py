@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cfrsim.compiled import Floats
+from cfrsim.arrays import Floats
 from cfrsim.dispatch.dispatcher import MEASURES
 from cfrsim.simulation.design import Design
 from cfrsim.simulation.model import Model, Plan

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from cfrsim.compiled import Bools, Floats, Ints
+from cfrsim.arrays import Bools, Floats, Ints
 from cfrsim.dispatch.dispatcher import MEASURES
 from cfrsim.errors import listing, warn
 from cfrsim.scenario.model import scenario_error

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from cfrsim.compiled import Bools, Floats, Ints
+from cfrsim.arrays import Bools, Floats, Ints
 
 # Rounding error that a sum of costs may exceed its limit by.
 TOLERANCE = 1e-9

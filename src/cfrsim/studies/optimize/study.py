@@ -9,8 +9,9 @@ from typing import Literal, TypeVar
 import numpy as np
 import pandas as pd
 
+from cfrsim.arguments import check_choice, check_run_options
 from cfrsim.dispatch.dispatcher import MEASURES
-from cfrsim.errors import InputError, collect_warnings, suggest, warn
+from cfrsim.errors import InputError, collect_warnings, warn
 from cfrsim.report.files import OPTIONAL_FILES, PAGE, RUN_FILES, write_run
 from cfrsim.report.folder import output_folder
 from cfrsim.results import Results, read_city
@@ -19,7 +20,7 @@ from cfrsim.scenario.model import Scenario, period_shares, scenario_error
 from cfrsim.scenario.placement import policies as policies_of
 from cfrsim.simulation.design import zone_design
 from cfrsim.simulation.model import Plan, Setup
-from cfrsim.simulation.run import Run, check_run_options
+from cfrsim.simulation.run import Run
 from cfrsim.simulation.runner import Progress, open_runner
 from cfrsim.simulation.sweep import sweep
 from cfrsim.studies.optimize import files
@@ -125,7 +126,7 @@ def optimize(
     check_run_options(seed, samples)
     if not isinstance(scenario, Scenario):
         raise InputError(f"scenario = {scenario!r}: Give a Scenario, as load_scenario returns.")
-    _check_choice("by", by, ("class", "zone"))
+    check_choice("by", by, ("class", "zone"))
     if by_period and not scenario.when:
         raise scenario_error(scenario, "by_period: There are no periods. Add one, as [when.night].")
     measure, budget = _measure(scenario, objective), Budget((alerts_budget, redundant_budget))
@@ -154,12 +155,6 @@ def optimize(
     return Recommendation(run, findings, curve)
 
 
-def _check_choice(option: str, value: str, valid: Iterable[str]) -> None:
-    if value not in valid:
-        remedy = suggest(str(value), valid)
-        raise InputError(f'{option} = "{value}": There is no such choice. {remedy}')
-
-
 def _some(values: Iterable[T]) -> tuple[T, ...]:
     """Take a lone name or number as a list of one, and an array's numbers as plain ones."""
     return tuple(np.array(values if np.isscalar(values) else list(values), object, ndmin=1))
@@ -168,7 +163,7 @@ def _some(values: Iterable[T]) -> tuple[T, ...]:
 def _measure(scenario: Scenario, objective: str | None) -> str:
     survives = scenario.outcomes.survival != "none"
     objective = objective or ("survivors" if survives else "coverage")
-    _check_choice("objective", objective, _OBJECTIVES)
+    check_choice("objective", objective, _OBJECTIVES)
     if objective == "survivors" and not survives:
         raise scenario_error(
             scenario,

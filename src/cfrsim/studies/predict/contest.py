@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from cfrsim.compiled import Bools, Floats
+from cfrsim.arrays import Bools, Floats
 from cfrsim.errors import InputError
 from cfrsim.simulation.runner import Progress
 from cfrsim.studies.predict.classifiers import (

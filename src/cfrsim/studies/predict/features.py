@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cfrsim.compiled import Bools, Ints
+from cfrsim.arrays import Bools, Ints
 from cfrsim.inputs.logs import LONGEST_DELAY_S
 from cfrsim.limits import MIN_GROUP
 from cfrsim.studies.night import at_night

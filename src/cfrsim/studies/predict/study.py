@@ -9,13 +9,14 @@ from typing import Any
 import pandas as pd
 import tomli_w
 
+from cfrsim.arguments import check_whole
 from cfrsim.errors import InputError, collect_warnings, warn
 from cfrsim.inputs.logs import Log, read_log
 from cfrsim.inputs.logs_columns import Statuses
 from cfrsim.report.csv import write_csv
 from cfrsim.report.files import PAGE
 from cfrsim.report.folder import output_folder
-from cfrsim.simulation.runner import Progress, Runner, check_whole
+from cfrsim.simulation.runner import Progress, Runner
 from cfrsim.studies.night import check_night_hours
 from cfrsim.studies.predict.features import build_features
 from cfrsim.studies.predict.page import predict_page

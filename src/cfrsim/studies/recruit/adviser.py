@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cfrsim.compiled import Floats, Ints
+from cfrsim.arrays import Floats, Ints
 from cfrsim.dispatch.dispatcher import MEASURES
 from cfrsim.scenario.model import scenario_error
 from cfrsim.simulation.model import Setup

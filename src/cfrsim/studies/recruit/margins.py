@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from cfrsim.compiled import Floats, Ints
+from cfrsim.arrays import Floats, Ints
 from cfrsim.simulation.design import Design, allocate
 from cfrsim.simulation.replicate import draw_crowds, run_incidents
 from cfrsim.simulation.runner import Runner

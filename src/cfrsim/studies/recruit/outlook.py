@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from cfrsim.compiled import Floats, Ints
+from cfrsim.arrays import Floats, Ints
 from cfrsim.studies.recruit.margins import Margins
 
 _LARGEST_GAIN = 1.0  # of a mean share; the bound keeps a long extrapolation finite

@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from cfrsim.arrays import Floats, Ints
 from cfrsim.city.neighbours import VolunteerIndex
-from cfrsim.compiled import Floats, Ints, compiled
+from cfrsim.compiled import compiled
 from cfrsim.dispatch.dispatcher import Dispatcher, Incidents
 from cfrsim.dispatch.draws import Responses
 from cfrsim.dispatch.kernel import dispatch

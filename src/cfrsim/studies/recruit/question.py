@@ -1,17 +1,15 @@
 """What was asked, checked, and the room that each zone has for recruits."""
 
-import math
 from dataclasses import dataclass
-from numbers import Real
 
 import numpy as np
 
-from cfrsim.compiled import Ints
+from cfrsim.arguments import check_share, check_whole
+from cfrsim.arrays import Ints
 from cfrsim.errors import InputError, suggest, warn
 from cfrsim.limits import MAX_VOLUNTEERS, MIN_GROUP
 from cfrsim.scenario.model import Scenario, scenario_error
 from cfrsim.simulation.model import Setup
-from cfrsim.simulation.runner import check_whole
 from cfrsim.simulation.zone_facts import zone_facts
 from cfrsim.studies.recruit.recruits import Ground
 
@@ -33,9 +31,9 @@ class Question:
                 "(target_coverage, or --target-coverage 0.4), and not both."
             )
         check_whole("add", self.add, 1, MAX_VOLUNTEERS)
-        _check_share("max_share", self.max_share)
+        check_share("max_share", self.max_share)
         if self.target_coverage is not None:
-            _check_share("target_coverage", self.target_coverage)
+            check_share("target_coverage", self.target_coverage)
         if self.target_coverage == 1:
             raise InputError("target_coverage = 1: Nothing covers every incident. Give less.")
         if self.max_share >= _DOUBTFUL_SHARE:
@@ -89,10 +87,3 @@ def choose_plan(scenario: Scenario, plan: str | None) -> str:
         remedy = suggest(str(plan), scenario.plans)
         raise scenario_error(scenario, f'plan = "{plan}": There is no such plan. {remedy}')
     return plan if plan in alike else alike[0]
-
-
-def _check_share(name: str, value: object) -> None:
-    number = float(value) if isinstance(value, Real) and not isinstance(value, bool) else math.nan
-    if not 0 < number <= 1:
-        hint = f" For {number:g}%, write {number / 100:g}." if 1 < number <= 100 else ""
-        raise InputError(f"{name} = {value}: Give a share between 0 and 1.{hint}")

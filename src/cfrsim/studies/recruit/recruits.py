@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from cfrsim.arrays import Floats, Ints
 from cfrsim.city.surface import Density, Surface, patchwork
 from cfrsim.city.volunteers import Volunteers
-from cfrsim.compiled import Floats, Ints
 from cfrsim.simulation.design import Design, zone_design
 from cfrsim.simulation.model import Model, Setup
 from cfrsim.simulation.replicate import Crowd

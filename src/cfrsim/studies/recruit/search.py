@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from cfrsim.compiled import Ints
+from cfrsim.arrays import Ints
 from cfrsim.studies.recruit.margins import Gauge, Margins
 from cfrsim.studies.recruit.outlook import Outlook
 

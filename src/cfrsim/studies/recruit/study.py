@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from cfrsim.arguments import check_run_options
 from cfrsim.errors import collect_warnings, warn
 from cfrsim.report.csv import write_csv
 from cfrsim.report.files import PAGE
@@ -13,7 +14,6 @@ from cfrsim.results import read_city
 from cfrsim.scenario.loading import input_files
 from cfrsim.scenario.model import Scenario
 from cfrsim.simulation.assumptions import assumptions
-from cfrsim.simulation.run import check_run_options
 from cfrsim.simulation.runner import Progress, Runner
 from cfrsim.studies.recruit.adviser import Adviser
 from cfrsim.studies.recruit.findings import Findings

@@ -6,9 +6,8 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 
-from cfrsim.city.projection import DEGREES
 from cfrsim.dispatch.dispatcher import MEASURES
-from cfrsim.inputs.geometry import polygonal
+from cfrsim.inputs.geometry import DEGREES, polygonal
 from cfrsim.simulation.estimates import outcome_columns
 from cfrsim.simulation.model import Setup
 from cfrsim.simulation.zone_facts import zone_facts

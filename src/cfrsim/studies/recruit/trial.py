@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from cfrsim.compiled import Floats, Ints
+from cfrsim.arrays import Floats, Ints
 from cfrsim.dispatch.dispatcher import MEASURES
 from cfrsim.limits import MAX_SAMPLES
 from cfrsim.simulation.design import Design
