@@ -9,15 +9,15 @@ import geopandas as gpd
 import pandas as pd
 
 from cfrsim.arguments import check_run_options
-from cfrsim.errors import InputError, collect_warnings
+from cfrsim.errors import collect_warnings
+from cfrsim.report.base_map import check_base_map
 from cfrsim.report.comparison import by_period, differences, whole_day, with_shapes
 from cfrsim.report.csv import write_csv
 from cfrsim.report.files import OPTIONAL_FILES, PAGE, write_run
 from cfrsim.report.folder import output_folder
 from cfrsim.report.results_page import results_map
-from cfrsim.report.tiles import resolve_tiles
 from cfrsim.scenario.loading import input_files
-from cfrsim.scenario.model import Scenario, scenario_error
+from cfrsim.scenario.model import Scenario, check_scenario, scenario_error
 from cfrsim.simulation.model import Setup, prepare
 from cfrsim.simulation.run import Run
 from cfrsim.simulation.runner import Progress, Runner, open_runner
@@ -136,14 +136,10 @@ def simulate(
 
 def read_city(scenario: Scenario, runner: Runner) -> Setup:
     """Prepare a scenario, and check now what would otherwise fail after a long run."""
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"scenario = {scenario!r}: Give a Scenario, as load_scenario returns.")
+    check_scenario(scenario)
     runner.progress("Reading the city", 0, 1)
     with collect_warnings() as raised:
-        try:
-            resolve_tiles(scenario.map.tiles, scenario.map.attribution)
-        except InputError as error:
-            raise scenario_error(scenario, str(error)) from None
+        check_base_map(scenario)
     setup = prepare(scenario)
     setup.warnings.extend(raised)
     runner.progress("Reading the city", 1, 1)

@@ -1,11 +1,11 @@
 import math
-from typing import get_args
 
 import numpy as np
 import pytest
 
-from cfrsim.dispatch.survival import MODELS, survival
-from cfrsim.scenario.behaviour import Outcomes
+from cfrsim.dispatch.survival import survival
+from cfrsim.errors import InputError
+from tests.towns import town
 
 TIMELINE = np.array([60.0, 124.0, 720.0]).reshape(3, 1)
 FORMULAS = {
@@ -27,5 +27,6 @@ def test_the_ambulance_alone_gives_the_studys_98_survivors():
     assert round(5141 * survival("waalewijn", TIMELINE, np.array([[np.inf]])).item()) == 98
 
 
-def test_a_scenario_can_name_every_model():
-    assert set(get_args(Outcomes.model_fields["survival"].annotation)) == set(MODELS)
+def test_a_mistyped_model_gets_the_nearest_name():
+    with pytest.raises(InputError, match=r'outcomes.survival = "demaio".*"de_maio"'):
+        town(outcomes={"survival": "demaio"})

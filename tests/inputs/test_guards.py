@@ -15,7 +15,7 @@ import pytest
 import cfrsim
 from cfrsim.inputs.points import read_points
 from cfrsim.inputs.population import read_population
-from cfrsim.inputs.tables import read_table
+from cfrsim.inputs.table_files import read_table
 
 QUIRKS = Path(__file__).parents[1] / "data" / "kml_quirks"
 KML = (QUIRKS / "unclosed_ring.kml").read_text(encoding="utf-8").split("\n", 1)[1]

@@ -6,7 +6,7 @@ import cfrsim
 from cfrsim.inputs.durations import read_durations
 from cfrsim.inputs.points import read_points
 from cfrsim.inputs.roster import read_roster
-from cfrsim.inputs.tables import read_table
+from cfrsim.inputs.table_files import read_table
 
 CLEAN = "Place,People\nMühle,1234.5\nCafé,7\n"
 

@@ -3,13 +3,13 @@ import pyproj
 import pytest
 import shapely
 
-from cfrsim.report.map_geometry import Grid, encode, label_points, simplify
+from cfrsim.report.map_geometry import PageGrid, encode, label_points, simplify
 
 
 def test_encoded_shapes_decode_to_web_mercator():
     ring = shapely.box(10, 50, 10.2, 50.2) - shapely.box(10.05, 50.05, 10.15, 50.15)
     shapes = np.array([ring | shapely.box(11, 50, 11.1, 50.1), shapely.box(9, 49, 9.5, 49.5)])
-    grid = Grid.around(shapes)
+    grid = PageGrid.around(shapes)
     first, second = encode(grid.place(shapes))
     assert (len(first), len(second)) == (3, 1)
     corners = np.cumsum(np.reshape(second[0], (-1, 2)), axis=0) * (grid.unit, -grid.unit)

@@ -10,7 +10,7 @@ import pyproj
 from cfrsim.arrays import Floats
 from cfrsim.errors import InputError, listing
 from cfrsim.inputs.geometry import DEGREES, NO_CRS, check_degrees, choose_crs
-from cfrsim.inputs.tables import Table
+from cfrsim.inputs.table import Table
 
 _ANGLES = (("longitude", "lon", "lng", "long"), ("latitude", "lat"))
 _METRES = (

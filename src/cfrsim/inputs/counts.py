@@ -6,7 +6,7 @@ import numpy as np
 
 from cfrsim.arrays import Floats
 from cfrsim.errors import InputError, listing, warn
-from cfrsim.inputs.tables import Table
+from cfrsim.inputs.table import Table
 
 _PEOPLE = re.compile(r"pop|people|person|resident|inwoner|einwohner|inhabitant|tot_?p|^ind$", re.I)
 _NOT_PEOPLE = re.compile(r"^unnamed|(\b|_|^f|^object)id\b|id$|^index$|^code$|^shape_|^area", re.I)
@@ -19,8 +19,7 @@ _DOUBTFUL, _IMPOSSIBLE = 40_000, 200_000
 def people_column(table: Table, value: str | int | None, taken: set[str]) -> str:
     """Return the column that holds the people: as given, or the only one that could."""
     if value is not None:
-        # A shapefile cuts names to ten characters.
-        return table.find(str(value), str(value)[:10]) or table.require(str(value), "value")
+        return table.find_attribute(str(value)) or table.require(str(value), "value")
     numeric = [c for c in table.columns if c not in taken and table.is_numeric(c)]
     likely = [c for c in numeric if _PEOPLE.search(c)]
     likely = likely or [c for c in numeric if not _NOT_PEOPLE.search(c)]

@@ -10,11 +10,12 @@ import shapely
 
 from cfrsim.arrays import Shapes
 from cfrsim.errors import InputError, warn
-from cfrsim.inputs.archives import Opened
 from cfrsim.inputs.coordinates import Coordinates
+from cfrsim.inputs.formats import Opened
 from cfrsim.inputs.geometry import DEGREES, choose_crs, to_degrees
 from cfrsim.inputs.kml import read_kml
-from cfrsim.inputs.tables import Table, frame_table, opened_table
+from cfrsim.inputs.table import Table, frame_table
+from cfrsim.inputs.table_files import opened_table
 from cfrsim.inputs.vectors import read_geojson, read_with_gdal, read_wkt
 
 

@@ -14,7 +14,7 @@ from cfrsim.inputs.coordinates import Coordinates, coordinate_columns, read_coor
 from cfrsim.inputs.counts import people_column, read_values, to_people
 from cfrsim.inputs.geometry import choose_crs, to_degrees
 from cfrsim.inputs.layers import Areas, Grid
-from cfrsim.inputs.tables import Table
+from cfrsim.inputs.table import Table
 
 _SMALLEST_INFERRED_M = 10
 

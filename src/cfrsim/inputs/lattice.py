@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from cfrsim.arrays import Floats
 from cfrsim.errors import InputError
 from cfrsim.inputs.geometry import GEOD
-from cfrsim.inputs.tables import Table
+from cfrsim.inputs.table import Table
 
 METRES_PER_DEGREE = 111_200
 _INSPIRE = r"^CRS(?P<crs>\d+)RES(?P<size>\d+)(?P<unit>k?m)N(?P<y>\d+)E(?P<x>\d+)$"

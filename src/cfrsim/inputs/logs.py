@@ -11,7 +11,8 @@ from cfrsim.errors import InputError, warn
 from cfrsim.inputs.layers import Source
 from cfrsim.inputs.logs_columns import MEANINGS, Statuses, find_columns, read_statuses
 from cfrsim.inputs.logs_privacy import holds_contacts, is_personal_name, read_attributes
-from cfrsim.inputs.tables import Table, read_table
+from cfrsim.inputs.table import Table
+from cfrsim.inputs.table_files import read_table
 
 LONGEST_DELAY_S = 7200
 _YES = {"1": 1.0, "true": 1.0, "yes": 1.0, "y": 1.0, "0": 0.0, "false": 0.0, "no": 0.0, "n": 0.0}

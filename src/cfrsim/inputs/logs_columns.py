@@ -7,7 +7,7 @@ import pandas as pd
 
 from cfrsim.errors import InputError, listing, suggest
 from cfrsim.inputs.logs_privacy import is_personal_name, quotable
-from cfrsim.inputs.tables import Table
+from cfrsim.inputs.table import Table
 
 Statuses = Mapping[str, Sequence[str | float] | str | float]
 

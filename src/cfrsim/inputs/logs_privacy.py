@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import pandas as pd
 
 from cfrsim.errors import InputError
-from cfrsim.inputs.tables import Table
+from cfrsim.inputs.table import Table
 
 _PERSONAL = re.compile(
     r"phone|e ?mail|address|birth|postcode|latitude|longitude|(first|last|sur|full|user|nick)name"

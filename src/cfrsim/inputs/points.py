@@ -8,17 +8,17 @@ import shapely
 
 from cfrsim.arrays import Floats
 from cfrsim.errors import InputError, warn
-from cfrsim.inputs.archives import opened
 from cfrsim.inputs.coordinates import read_coordinates
 from cfrsim.inputs.features import read_features
+from cfrsim.inputs.formats import opened
 from cfrsim.inputs.geometry import to_degrees
 from cfrsim.inputs.layers import Source
-from cfrsim.inputs.tables import Table
+from cfrsim.inputs.table import Table
 
 
 @dataclass(frozen=True)
-class Points:
-    """Locations in WGS84, and the rows that they came from."""
+class Locations:
+    """Points in WGS84, and the rows that they came from."""
 
     lon: Floats
     lat: Floats
@@ -27,7 +27,7 @@ class Points:
 
 def read_points(
     source: Source, *, crs: str | None = None, layer: str | None = None, **table_options: Any
-) -> Points:
+) -> Locations:
     """Read points. Rows without a location are counted in a warning, and left out."""
     with opened(source, layer) as file:
         features = read_features(file, crs, private=True, **table_options)
@@ -51,4 +51,4 @@ def read_points(
             f"{table.place(~kept)}: {(~kept).sum():,} of {len(kept):,} rows, this one first, have "
             "no point as their location and are left out."
         )
-    return Points(lon[kept], lat[kept], table.select(kept))
+    return Locations(lon[kept], lat[kept], table.select(kept))

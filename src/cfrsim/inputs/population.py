@@ -6,14 +6,14 @@ import shapely
 
 from cfrsim.arrays import Shapes
 from cfrsim.errors import InputError, warn
-from cfrsim.inputs.archives import opened
 from cfrsim.inputs.coordinates import coordinate_columns
 from cfrsim.inputs.counts import people_column, read_values, to_people
 from cfrsim.inputs.features import read_features
+from cfrsim.inputs.formats import opened
 from cfrsim.inputs.geometry import area_km2, repaired
 from cfrsim.inputs.grids import GridSettings, read_grid
 from cfrsim.inputs.layers import Areas, Grid, Source, Window, label
-from cfrsim.inputs.tables import Table
+from cfrsim.inputs.table import Table
 
 
 def read_population(

@@ -11,11 +11,11 @@ from cfrsim.arrays import Floats
 from cfrsim.errors import InputError, warn
 from cfrsim.inputs.layers import Source
 from cfrsim.inputs.points import read_points
-from cfrsim.inputs.tables import Table
+from cfrsim.inputs.table import Table
 
 
 @dataclass(frozen=True)
-class Roster:
+class Members:
     """`response_probability` is the chance of answering an alert, and NaN where unknown."""
 
     lon: Floats
@@ -25,7 +25,7 @@ class Roster:
     ids: list[str]
 
 
-def read_roster(source: Source, **options: Any) -> Roster:
+def read_roster(source: Source, **options: Any) -> Members:
     """Read a roster, with the options of `read_points`. A row without an id takes its line's."""
     points = read_points(source, **options)
     table = points.table
@@ -39,12 +39,13 @@ def read_roster(source: Source, **options: Any) -> Roster:
         )
     ids = [text or f"{table.row_word} {n}" for text, n in zip(written, table.lines, strict=True)]
     availability = np.nan_to_num(_shares(table, "availability"), nan=1.0)
-    return Roster(points.lon, points.lat, availability, _shares(table, "response_probability"), ids)
+    return Members(
+        points.lon, points.lat, availability, _shares(table, "response_probability"), ids
+    )
 
 
 def _shares(table: Table, name: str) -> Floats:
-    # A shapefile cuts names to ten characters.
-    column = table.find(name, name[:10])
+    column = table.find_attribute(name)
     if column is None:
         for near in difflib.get_close_matches(name, map(str.casefold, table.columns), n=1):
             warn(f'{table.label}: Column "{near}" is not read. If it is {name}, rename it so.')

@@ -1,4 +1,4 @@
-"""The rows of a CSV file or a workbook."""
+"""The rows of a CSV file."""
 
 import csv
 import io
@@ -9,8 +9,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from cfrsim.errors import InputError, listing, suggest
-from cfrsim.inputs.text import ENCODING_REMEDY, check_size, decode, read_bytes
+from cfrsim.errors import InputError
+from cfrsim.inputs.text import ENCODING_REMEDY, decode, read_bytes
 from cfrsim.limits import MAX_TABLE_VALUES, MAX_TEXT_BYTES
 
 Rows = list[tuple[int, Sequence[Any]]]  # each with its line in the file
@@ -63,40 +63,6 @@ def _delimiter(text: str) -> str:
         return 0 if delimiter == "," and decimals else max(widths.values(), default=0)
 
     return max("\t;|,", key=score)
-
-
-def excel_rows(path: Path, sheet: str | None) -> Rows:
-    """Return a sheet's rows that are not blank."""
-    from python_calamine import CalamineWorkbook
-
-    check_size(path.name, path.stat().st_size, MAX_TEXT_BYTES)
-    try:
-        with path.open("rb") as file, CalamineWorkbook.from_filelike(file) as book:
-            names = [
-                n for n in book.sheet_names if sheet is None or n.casefold() == sheet.casefold()
-            ]
-            if sheet is not None and not names:
-                hint = suggest(sheet, book.sheet_names)
-                raise InputError(f'{path.name} has no sheet "{sheet}". {hint}')
-            sheets = {name: book.get_sheet_by_name(name) for name in names}
-            # A sheet of notes has one column.
-            filled = [name for name, found in sheets.items() if found.height > 1]
-            filled = [name for name in filled if sheets[name].width > 1] or filled
-            if len(filled) > 1:
-                raise InputError(
-                    f"{path.name} has several sheets with data: {listing(filled)}. Choose one "
-                    f'with sheet = "{filled[0]}" (on the command line, --sheet).'
-                )
-            found = sheets[(filled or names)[0]]
-            rows = found.to_python(skip_empty_area=False)
-    except (InputError, KeyboardInterrupt):
-        raise
-    except BaseException as error:  # a panic in the Rust reader is no Exception
-        raise InputError(
-            f"{path.name} cannot be read as a workbook ({error}). Save it again as .xlsx or CSV, "
-            "without a password."
-        ) from None
-    return [(line, row) for line, row in enumerate(rows, 1) if width(row)]
 
 
 def width(row: Sequence[Any]) -> int:

@@ -14,7 +14,7 @@ import shapely
 
 from cfrsim.arrays import Shapes
 from cfrsim.errors import InputError, listing, suggest
-from cfrsim.inputs.tables import Table
+from cfrsim.inputs.table import Table
 from cfrsim.inputs.text import decode, read_bytes
 from cfrsim.limits import MAX_FEATURES, MAX_NESTING
 

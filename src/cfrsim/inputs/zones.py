@@ -10,10 +10,10 @@ import pandas as pd
 import shapely
 
 from cfrsim.errors import InputError, listing, suggest, warn
-from cfrsim.inputs.archives import opened
 from cfrsim.inputs.features import Features, read_features
+from cfrsim.inputs.formats import opened
 from cfrsim.inputs.geometry import DEGREES, area_km2, repaired
-from cfrsim.inputs.tables import Table
+from cfrsim.inputs.table import Table
 from cfrsim.limits import MAX_ZONES
 
 _OWN_COLUMNS = ("name", "class", "area_km2", "geometry")
@@ -101,8 +101,7 @@ def read_zones(
 
 
 def _field(table: Table, field: str, setting: str) -> str:
-    # A shapefile cuts names to ten characters.
-    found = table.find(field, field[:10])
+    found = table.find_attribute(field)
     if found is None:
         hint = (
             suggest(field, table.columns) if table.columns else "It has none: remove the setting."

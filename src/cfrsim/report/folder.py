@@ -83,7 +83,7 @@ def output_folder(
 def _publish(work: Path, out: Path, inputs: tuple[Path, ...], stale: Iterable[str]) -> None:
     staging = work / "new"
     files = sorted(path for path in staging.rglob("*") if path.is_file())
-    new = {path.relative_to(staging).as_posix(): _checksum(path) for path in files}
+    new = {path.relative_to(staging).as_posix(): checksum(path) for path in files}
     check_folder(out, new, inputs=inputs)
     ours = {name: sha for name, sha in _read_manifest(out).items() if _is_plain_file(out / name)}
     replaced, kept, notes = [], [], []
@@ -92,7 +92,7 @@ def _publish(work: Path, out: Path, inputs: tuple[Path, ...], stale: Iterable[st
         if _is_input(target, inputs):
             continue
         with _explain_lock(target):
-            unedited = _checksum(target) == ours[name]
+            unedited = checksum(target) == ours[name]
         if unedited:
             replaced.append(target)
             del ours[name]
@@ -180,7 +180,8 @@ def _read_manifest(out: Path) -> dict[str, str]:
     return found if isinstance(found, dict) else {}
 
 
-def _checksum(path: Path) -> str:
+def checksum(path: Path) -> str:
+    """Return a file's SHA-256."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 

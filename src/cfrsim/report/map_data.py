@@ -14,7 +14,7 @@ import shapely
 from numpy.typing import ArrayLike
 
 from cfrsim.arrays import Shapes
-from cfrsim.report.map_geometry import Grid, encode, label_points, simplify
+from cfrsim.report.map_geometry import PageGrid, encode, label_points, simplify
 from cfrsim.report.map_scales import categories
 
 Data = dict[str, Any]
@@ -63,12 +63,12 @@ def category_view(column: str, labels: ArrayLike, columns: Data) -> Data:
 
 def geography(
     zones: Shapes, names: Sequence[str], classes: Sequence[str] | None, weights: ArrayLike
-) -> tuple[Grid, Data]:
+) -> tuple[PageGrid, Data]:
     """Return a map's grid and its level of zones, as yet without columns.
 
     Zones with greater `weights` are labelled first.
     """
-    grid = Grid.around(zones)
+    grid = PageGrid.around(zones)
     placed = simplify(grid.place(zones))
     return grid, {
         "shapes": encode(placed),

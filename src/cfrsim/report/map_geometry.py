@@ -19,7 +19,7 @@ _CORNERS, _CORNERS_A_ZONE = 40_000, 100
 
 
 @dataclass(frozen=True)
-class Grid:
+class PageGrid:
     """Steps of `unit` Mercator metres east and south of a map's upper left corner."""
 
     west: float

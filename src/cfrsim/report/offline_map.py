@@ -15,7 +15,7 @@ from markupsafe import Markup
 from xstatic.pkg import leaflet
 
 from cfrsim.report.map_data import Data
-from cfrsim.report.map_geometry import Grid
+from cfrsim.report.map_geometry import PageGrid
 from cfrsim.report.pages import asset, render_part
 
 _SCRIPTS = (
@@ -38,7 +38,7 @@ class _Verbatim(Element):  # type: ignore[misc]
 class OfflineMap(folium.Map):  # type: ignore[misc]
     """A `folium.Map` of the levels and layers in `data`. Other folium layers can be added."""
 
-    def __init__(self, grid: Grid, data: Data) -> None:
+    def __init__(self, grid: PageGrid, data: Data) -> None:
         super().__init__(
             tiles=None, control_scale=False, zoom_snap=0.1, zoom_delta=1, fade_animation=False
         )

@@ -1,6 +1,5 @@
 """run.json: what is needed to audit a run and to repeat it."""
 
-import hashlib
 import json
 import platform
 from importlib.metadata import version
@@ -9,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from cfrsim.inputs.layers import label
+from cfrsim.report.folder import checksum
 from cfrsim.scenario.loading import as_tables, input_files
 from cfrsim.simulation.run import Run
 
@@ -31,7 +31,7 @@ def write_record(run: Run, path: Path) -> None:
         "projection": run.setup.model.city.projection.crs,
         "assumptions": [{"topic": topic, "text": text} for topic, text in run.assumptions],
         "versions": {"python": platform.python_version(), **{n: version(n) for n in _PACKAGES}},
-        "inputs": [{"file": str(f), "sha256": _sha256(f)} for f in files + parts if f.is_file()],
+        "inputs": [{"file": str(f), "sha256": checksum(f)} for f in files + parts if f.is_file()],
         "warnings": run.warnings,
     }
     path.write_text(json.dumps(record, indent=2, ensure_ascii=False) + "\n", encoding="utf-8")
@@ -39,8 +39,3 @@ def write_record(run: Run, path: Path) -> None:
 
 def _name(source: Path | pd.DataFrame) -> str:
     return str(source) if isinstance(source, Path) else label(source)
-
-
-def _sha256(path: Path) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from cfrsim.report.base_map import resolve_tiles
 from cfrsim.report.figures import Figures
 from cfrsim.report.map_data import Data, geography
 from cfrsim.report.map_examples import example_data
@@ -10,7 +11,6 @@ from cfrsim.report.map_layers import cell_layers, zone_layers
 from cfrsim.report.measures import headline, measures
 from cfrsim.report.numbers import percent
 from cfrsim.report.offline_map import OfflineMap
-from cfrsim.report.tiles import resolve_tiles
 from cfrsim.simulation.run import Run
 
 # What the panel lists about a zone, where it is known.
@@ -58,7 +58,7 @@ def build_map(run: Run, zones: Figures) -> OfflineMap:
         if zones.knows("population")
         else "No incidents",
         "examples": example_data(run),
-        "tiles": resolve_tiles(run.scenario.map.tiles, run.scenario.map.attribution),
+        "tiles": resolve_tiles(**run.scenario.map.given()),
     }
     return OfflineMap(grid, data)
 

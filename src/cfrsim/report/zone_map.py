@@ -8,11 +8,11 @@ import pandas as pd
 import shapely
 from markupsafe import Markup
 
+from cfrsim.report.base_map import resolve_tiles
 from cfrsim.report.map_data import Data, category_view, geography, pack
 from cfrsim.report.map_scales import diverging, sequential
 from cfrsim.report.numbers import digits_for
 from cfrsim.report.offline_map import OfflineMap
-from cfrsim.report.tiles import resolve_tiles
 
 
 def zone_map(

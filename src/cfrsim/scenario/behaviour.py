@@ -4,8 +4,10 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
+from cfrsim.errors import suggest
 from cfrsim.scenario.base import Number, Positive, Seconds, Settings, Share, Source, TableOptions
 from cfrsim.scenario.delays import Delay, check_not_minutes
+from cfrsim.scenario.survival import MODELS
 
 
 def _codes(value: object) -> list[str]:
@@ -108,7 +110,14 @@ class Timeline(_Delays):
 
 class Outcomes(Settings):
     coverage_s: Annotated[Seconds, Field(gt=0)] = 300
-    survival: Literal["waalewijn", "larsen", "valenzuela", "de_maio", "none"] = "waalewijn"
+    survival: str = "waalewijn"
+
+    @field_validator("survival")
+    @classmethod
+    def _known(cls, name: str) -> str:
+        if name not in MODELS:
+            raise ValueError(f"There is no such model. {suggest(name, MODELS)}")
+        return name
 
     @field_validator("coverage_s")
     @classmethod

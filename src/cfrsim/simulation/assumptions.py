@@ -9,15 +9,10 @@ from cfrsim.inputs.layers import label
 from cfrsim.scenario import presets
 from cfrsim.scenario.model import Change, Scenario, period_shares
 from cfrsim.scenario.placement import Local
+from cfrsim.scenario.survival import MODELS
 from cfrsim.simulation.model import Setup
 
 _MOST_VARIANTS = 8
-_SURVIVAL = {
-    "waalewijn": "Waalewijn et al. 2001",
-    "larsen": "Larsen et al. 1993",
-    "valenzuela": "Valenzuela et al. 1997",
-    "de_maio": "De Maio et al. 2003",
-}
 
 
 def assumptions(setup: Setup) -> list[tuple[str, str]]:
@@ -95,7 +90,7 @@ def behaviour_assumptions(
         roster = "The roster's chance of answering, when below one half, predicts an ignored alert"
         yield "Predictor", roster if predictor.source == "roster" else text
     yield "Coverage", f"A volunteer arrives within {scenario.outcomes.coverage_s:g} s of activation"
-    model = _SURVIVAL.get(scenario.outcomes.survival)
+    model = MODELS[scenario.outcomes.survival].source
     caution = "differences between plans are more trustworthy than absolute survival"
     yield "Survival", f"The model of {model}; {caution}" if model else "Not modelled"
 

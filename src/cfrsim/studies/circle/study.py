@@ -18,7 +18,7 @@ from cfrsim.report.csv import write_csv
 from cfrsim.report.files import PAGE
 from cfrsim.report.folder import output_folder
 from cfrsim.scenario.base import ALL
-from cfrsim.scenario.model import Scenario
+from cfrsim.scenario.model import Scenario, check_scenario
 from cfrsim.scenario.placement import Places, local_settings
 from cfrsim.scenario.policies import Policy
 from cfrsim.scenario.problems import explain
@@ -134,7 +134,8 @@ def _policies(interval_s: float, radius_m: float) -> list[Policy]:
 
 
 def _city_wide(scenario: Scenario | None, radius_m: float) -> Scenario:
-    scenario = scenario or Scenario.model_construct(plans={})
+    scenario = Scenario.model_construct(plans={}) if scenario is None else scenario
+    check_scenario(scenario)
     if scenario.where or scenario.when:
         warn("The circle takes the scenario's city-wide behaviour, without [where] or [when].")
     if radius_m > (fitted_m := speed_line(scenario.travel).up_to_m):

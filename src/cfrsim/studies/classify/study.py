@@ -12,23 +12,18 @@ import pandas as pd
 from cfrsim.arguments import as_number
 from cfrsim.errors import InputError, collect_warnings, warn
 from cfrsim.inputs.geometry import DEGREES, area_km2
-from cfrsim.inputs.layers import label
-from cfrsim.inputs.population import read_population
 from cfrsim.report.files import PAGE
 from cfrsim.report.folder import output_folder
 from cfrsim.report.kml import write_kml
 from cfrsim.report.pages import render_page
-from cfrsim.report.tiles import resolve_tiles
 from cfrsim.report.zone_map import zone_map
-from cfrsim.scenario.loading import input_files, read_tables
-from cfrsim.scenario.model import Scenario, scenario_error
-from cfrsim.studies.classify.cells import count_people
+from cfrsim.scenario.loading import input_files
+from cfrsim.scenario.model import Scenario
 from cfrsim.studies.classify.clusters import RURAL, urban_clusters
 from cfrsim.studies.classify.lattice import Lattice
+from cfrsim.studies.classify.source import population_only, read_cells
 
 ZONES = "zones.kml"
-_USED = ("name", "note", "credits", "population", "map")
-_DENSEST = 200_000  # people in a km², beyond any city
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,8 +97,8 @@ def classify(
         if not 0 < as_number(value) < math.inf:
             raise InputError(f"{name} = {value}: Give a number of people above 0.")
     with collect_warnings() as warnings:
-        scenario = _population_only(scenario)
-        lattice, cells = _read_cells(scenario)
+        scenario = population_only(scenario)
+        lattice, cells = read_cells(scenario)
         col, row, people = (cells[column].to_numpy() for column in ("col", "row", "people"))
         cells["cluster"] = urban_clusters(
             col, row, people, min_per_km2=min_per_km2, min_population=min_population
@@ -121,52 +116,6 @@ def classify(
         "All other populated cells are rural."
     )
     return Classification(zones, [_result(zones), rule, _cells_used(lattice)], warnings, scenario)
-
-
-def _population_only(scenario: Scenario | str | os.PathLike[str]) -> Scenario:
-    """Keep the tables that matter here, so that the others need not be valid yet."""
-    if isinstance(scenario, Scenario):
-        path, tables = scenario._path, scenario.given()
-    elif isinstance(scenario, str | os.PathLike):
-        path = Path(scenario)
-        tables = {"name": path.stem, **read_tables(path)}
-    else:
-        raise InputError(f"scenario = {scenario!r}: Give a Scenario, or the path of its file.")
-    if "population" not in tables:
-        raise InputError(
-            f"{path or 'The scenario'}: There is no population to classify. Add [population], "
-            'with file = "...".'
-        )
-    kept = {key: tables[key] for key in _USED if key in tables}
-    plans = {"none": {"default": {"policy": "none"}}}
-    reduced = Scenario(path, **kept, volunteers={"count": 0}, plans=plans)
-    try:
-        resolve_tiles(reduced.map.tiles, reduced.map.attribution)
-    except InputError as error:
-        raise scenario_error(reduced, str(error)) from None
-    if "zones" in tables:
-        warn("[zones] plays no part here: the whole population layer is classified.")
-    return reduced
-
-
-def _read_cells(scenario: Scenario) -> tuple[Lattice, pd.DataFrame]:
-    assert scenario.population is not None
-    settings = scenario.population.given()
-    source = settings.pop("file")
-    layer = read_population(source, **settings)
-    if not layer.people.any():
-        raise InputError(f"{label(source)}: Nobody lives here. Check value under [population].")
-    try:
-        lattice = Lattice.over(layer)
-    except ValueError as error:
-        raise InputError(f"{label(source)}: {error}") from None
-    cells = count_people(layer, lattice)
-    if (most := cells["people"].max()) > _DENSEST:
-        warn(
-            f"{label(source)}: {most:,.0f} people in one km² is implausible. Check value, and "
-            'whether unit should be "per_km2".'
-        )
-    return lattice, cells
 
 
 def _zones(cells: pd.DataFrame, lattice: Lattice) -> gpd.GeoDataFrame:

@@ -41,8 +41,7 @@ def _rule_map(run: Run) -> Markup | None:
     if zones["rule"].nunique() == 1:
         return None
     layers = {"rule": "Recommended rule", "baseline_rule": "The baseline's rule"}
-    tiles = run.scenario.map
-    return zone_map(zones, layers, tiles=tiles.tiles, attribution=tiles.attribution)
+    return zone_map(zones, layers, **run.scenario.map.given())
 
 
 def _chart(findings: Findings, frontier: pd.DataFrame) -> Markup:

@@ -11,12 +11,12 @@ import pandas as pd
 
 from cfrsim.arguments import check_choice, check_run_options
 from cfrsim.dispatch.dispatcher import MEASURES
-from cfrsim.errors import InputError, collect_warnings, warn
+from cfrsim.errors import collect_warnings, warn
 from cfrsim.report.files import OPTIONAL_FILES, PAGE, RUN_FILES, write_run
 from cfrsim.report.folder import output_folder
 from cfrsim.results import Results, read_city
 from cfrsim.scenario.loading import input_files
-from cfrsim.scenario.model import Scenario, period_shares, scenario_error
+from cfrsim.scenario.model import Scenario, check_scenario, period_shares, scenario_error
 from cfrsim.scenario.placement import policies as policies_of
 from cfrsim.simulation.design import zone_design
 from cfrsim.simulation.model import Plan, Setup
@@ -124,8 +124,7 @@ def optimize(
         When an argument or the scenario cannot be used, or no plan meets the budget.
     """
     check_run_options(seed, samples)
-    if not isinstance(scenario, Scenario):
-        raise InputError(f"scenario = {scenario!r}: Give a Scenario, as load_scenario returns.")
+    check_scenario(scenario)
     check_choice("by", by, ("class", "zone"))
     if by_period and not scenario.when:
         raise scenario_error(scenario, "by_period: There are no periods. Add one, as [when.night].")

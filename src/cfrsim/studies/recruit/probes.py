@@ -48,8 +48,8 @@ class Probes:
         incident = np.repeat(np.arange(len(near.zone)), np.diff(near.starts))
         usual_m = usual.distance_m[: usual.starts[-1]]
         starts, order = _with_probe(usual.starts, usual_m, incident, near.distance_m)
-        pairs = zip(chunk.responses, dispatcher.responses(near, self._answer_chance), strict=True)
-        responses = Responses(*(np.concatenate(pair).take(order) for pair in pairs))
+        both = chunk.responses, dispatcher.responses(near, self._answer_chance)
+        responses = Responses(*(np.concatenate(p).take(order) for p in zip(*both, strict=True)))
         distance_m = np.concatenate([usual_m, near.distance_m]).take(order)
         rules = usual.zone[incident], dispatcher.rule_of, dispatcher.rules
         again = dispatch(starts, distance_m, responses, *rules)

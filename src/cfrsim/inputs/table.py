@@ -1,25 +1,20 @@
-"""The one reader of tables: CSV, Excel, or a DataFrame."""
+"""A table's columns as text, numbers or times, with errors that name the cell."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from cfrsim.arrays import Floats, Ints
-from cfrsim.errors import InputError, listing, suggest, warn
+from cfrsim.errors import InputError, listing, suggest
 from cfrsim.inputs import dates, numerals
-from cfrsim.inputs.archives import Opened, opened
-from cfrsim.inputs.header import as_frame
-from cfrsim.inputs.layers import Source
-from cfrsim.inputs.rows import csv_rows, excel_rows
 from cfrsim.inputs.text import plain_name
 
-_DECIMAL_REMEDY = 'Give decimal = "." or decimal = "," (on the command line, --decimal).'
+DECIMAL_REMEDY = 'Give decimal = "." or decimal = "," (on the command line, --decimal).'
 
 
 @dataclass(frozen=True)
@@ -65,6 +60,10 @@ class Table:
                 return found[0]
         return None
 
+    def find_attribute(self, name: str) -> str | None:
+        """Return the column of this name, or of the ten characters that a shapefile keeps."""
+        return self.find(name, name[:10])
+
     def require(self, name: str, setting: str) -> str:
         """Return the column that a setting names."""
         found = self.find(name)
@@ -92,7 +91,7 @@ class Table:
         found = [numerals.to_number(text, mark) for text in texts]
         wrong = [n is None and not (blank and blank(t)) for n, t in zip(found, texts, strict=True)]
         if any(wrong):
-            remedy = _DECIMAL_REMEDY if numerals.proven_marks([texts[wrong.index(True)]]) else ""
+            remedy = DECIMAL_REMEDY if numerals.proven_marks([texts[wrong.index(True)]]) else ""
             raise self._refusal(
                 column,
                 codes,
@@ -160,7 +159,7 @@ class Table:
             return self._marks_elsewhere[0]
         if self.delimiter == "," and not any("," in text for text in texts):
             return "."
-        why = f"could have a decimal mark or a thousands separator. {_DECIMAL_REMEDY}"
+        why = f"could have a decimal mark or a thousands separator. {DECIMAL_REMEDY}"
         raise self._refusal(column, codes, texts, unsure, why)
 
     @cached_property
@@ -202,35 +201,6 @@ def _text(value: object) -> str:
         seconds = round(value.total_seconds())
         return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
     return str(value)
-
-
-def read_table(source: Source, **options: Any) -> Table:
-    """Read a CSV file or a workbook, zipped or not, or take a DataFrame."""
-    with opened(source) as file:
-        return opened_table(file, **options)
-
-
-def opened_table(
-    file: Opened,
-    *,
-    sheet: str | None = None,
-    encoding: str | None = None,
-    decimal: str | None = None,
-) -> Table:
-    """Read a table that is already opened."""
-    source, name, found, _ = file
-    if decimal not in (None, ".", ","):
-        raise InputError(f'decimal = "{decimal}" is not a decimal mark. {_DECIMAL_REMEDY}')
-    if found == "frame":
-        return frame_table(source, name, decimal)
-    if found == "excel":
-        return Table(name, as_frame(excel_rows(source, sheet), name), decimal, ",", "row")
-    if found != "csv":
-        raise InputError(f"{name} is not a table. Export it as CSV or Excel.")
-    if sheet is not None:
-        warn(f'{name} is not a workbook, so sheet = "{sheet}" has no effect.')
-    rows, delimiter = csv_rows(source, encoding)
-    return Table(name, as_frame(rows, name), decimal, delimiter)
 
 
 def frame_table(frame: pd.DataFrame, name: str, decimal: str | None = None) -> Table:

@@ -6,6 +6,7 @@ import re
 import xyzservices
 
 from cfrsim.errors import InputError, suggest, warn
+from cfrsim.scenario.model import Scenario, scenario_error
 
 _EXAMPLE = "https://tiles.example.org/{z}/{x}/{y}.png"
 _PLACEHOLDERS = {"z", "x", "y", "-y", "s", "r"}
@@ -19,7 +20,9 @@ _OPTIONS = {
 }
 
 
-def resolve_tiles(tiles: str | None, attribution: str | None = None) -> dict[str, object] | None:
+def resolve_tiles(
+    tiles: str | None = None, attribution: str | None = None
+) -> dict[str, object] | None:
     """Check a base map's setting, without a request, and return Leaflet's options and `url`.
 
     Parameters
@@ -82,3 +85,11 @@ def _provider(name: str) -> dict[str, object]:
         )
     options = {theirs: provider[ours] for ours, theirs in _OPTIONS.items() if ours in provider}
     return {"url": provider.build_url(fill_subdomain=False, scale_factor="{r}"), **options}
+
+
+def check_base_map(scenario: Scenario) -> None:
+    """Refuse a scenario's `[map]` now, and not after a long run."""
+    try:
+        resolve_tiles(**scenario.map.given())
+    except InputError as error:
+        raise scenario_error(scenario, str(error)) from None
