@@ -19,9 +19,9 @@ import cfrsim
 from benchmarks import baseline, measure
 from benchmarks.measure import POLICIES, ROOT, command, run
 from cfrsim.report.comparison import whole_day
-from cfrsim.simulation.model import prepare
 from cfrsim.simulation.run import Run
 from cfrsim.simulation.runner import Runner
+from cfrsim.simulation.setup import prepare
 
 SEND_ALL = POLICIES[:1]
 

@@ -1,7 +1,7 @@
 """Photograph the top of the demo's page for the README.
 
     cfrsim run scenarios/auckland.toml
-    python maps/screenshot.py
+    python -m maps.screenshot
 
 This copies maps/auckland/index.html to maps/auckland.html and writes maps/auckland.png.
 It needs the extra "dev" and Chromium.
@@ -12,15 +12,10 @@ from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
+from tests.browser import QUIET
+
 MAPS = Path(__file__).resolve().parent
 WIDTH = 1280
-QUIET = [
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-    "--disable-quic",
-    "--no-first-run",
-]
 
 
 def main() -> None:

@@ -18,9 +18,9 @@ from cfrsim.report.folder import output_folder
 from cfrsim.report.results_page import results_map
 from cfrsim.scenario.loading import input_files
 from cfrsim.scenario.model import Scenario, check_scenario, scenario_error
-from cfrsim.simulation.model import Setup, prepare
 from cfrsim.simulation.run import Run
 from cfrsim.simulation.runner import Progress, Runner, open_runner
+from cfrsim.simulation.setup import Setup, prepare
 
 
 class Results:

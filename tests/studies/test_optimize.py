@@ -9,9 +9,6 @@ import pytest
 
 import cfrsim
 from cfrsim import InputError, InputWarning
-from cfrsim.simulation.model import prepare
-from cfrsim.simulation.run import Run
-from cfrsim.simulation.runner import Runner
 from cfrsim.studies.optimize.problem import Problem
 from cfrsim.studies.published import STUDY_POLICIES
 from tests.towns import boxes, row, town
@@ -263,8 +260,7 @@ def test_auckland_census_is_at_least_as_good_as_any_single_policy(reference_data
     found = cfrsim.optimize(scenario)
     rivals = plans_of(policy.given() for policy in STUDY_POLICIES[::-1])
     plans = {"recommended": found.scenario.plans["recommended"]} | rivals
-    setup = prepare(scenario.replace(plans=plans), geography=found._run.setup.geography)
-    results = cfrsim.Results(Run(setup, Runner(), seed=7))
+    results = cfrsim.simulate(scenario.replace(plans=plans), seed=7)
     table = results.summary[results.summary["class"] == "all"].set_index("plan")
     burdens = ["alerts", "redundant_arrivals"]
     within = (table[burdens] <= table.loc["p0", burdens]).all(axis=1).drop("recommended")

@@ -119,6 +119,6 @@ def _spread(
         )
     if uniform.any() and surface is not geography.land:
         zones_of = {geography.land: np.flatnonzero(uniform), surface: np.flatnonzero(~uniform)}
-        surface = patchwork(dict(zones_of.items()))
+        surface = patchwork(zones_of)
     # A zone that overlaps have reduced to a speck has no piece to draw from.
     return Density(surface, np.where(surface.totals > 0, amounts, 0))

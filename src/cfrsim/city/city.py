@@ -8,7 +8,7 @@ from cfrsim.arrays import Floats
 from cfrsim.city.amounts import incident_density, volunteer_density
 from cfrsim.city.geography import Geography
 from cfrsim.city.projection import Projection
-from cfrsim.city.surface import Density, Surface, patchwork
+from cfrsim.city.surface import Density
 from cfrsim.city.volunteers import Roster
 from cfrsim.scenario.model import Scenario, period_shares
 from cfrsim.scenario.placement import Local
@@ -39,6 +39,10 @@ class City:
         """Return incidents a year by period and zone."""
         return np.array([period.share * period.incidents.amounts[:-1] for period in self.periods])
 
+    def yearly_total(self) -> float:
+        """Return the whole area's incidents a year, or NaN when the rate is unknown."""
+        return float(self.incidents_per_year().sum()) if self.rate_known else np.nan
+
     def volunteers_by_zone(self) -> Floats:
         """Return the expected volunteers who live in each zone, and outside them."""
         listed = np.bincount(self.roster.points.zone, minlength=len(self.volunteers.amounts))
@@ -55,12 +59,9 @@ def build_city(
     periods = []
     for share, groups in zip(period_shares(scenario).values(), local, strict=True):
         availability = np.empty(len(geography.zones) + 1)
-        zones_of: dict[Surface | None, list[int]] = {}
         for group in groups:
             availability[group.zones] = group.settings.volunteers.availability
-            layer = geography.people(group.settings.population.value)
-            zones_of.setdefault(layer, []).extend(group.zones)
-        people = None if usual is None else patchwork(zones_of)
+        people = geography.people_during(groups)
         if people not in incidents:
             incidents[people], known = incident_density(scenario, geography, people)
         if people not in volunteers:

@@ -7,14 +7,37 @@ import shapely
 from numpy.typing import NDArray
 
 from cfrsim.arrays import Bools, Floats, Ints, Shapes
-from cfrsim.city.projection import Projection, near_longitude
+from cfrsim.city.projection import MARGIN_M, Projection, near_longitude
 from cfrsim.city.surface import Pieces
 from cfrsim.city.tiles import Tiles
 from cfrsim.inputs.geometry import convert
-from cfrsim.inputs.layers import Grid
+from cfrsim.inputs.layers import Areas, Grid
 
 _CHUNK = 250_000  # cells projected at once, which bounds the memory
 _SAME_SHAPE_M = 500  # cells this close together have the same projected shape
+
+
+def cut_layer(layer: Grid | Areas, projection: Projection, tiles: Tiles | None) -> Pieces:
+    """Cut the part of a population layer from which any radius could reach a zone.
+
+    Without `tiles`, the cells of a grid all lie in one zone.
+    """
+    if tiles is None:
+        assert isinstance(layer, Grid)
+        return cut_grid(layer, cell_frames(layer, projection), projection, None)[0]
+    west, south, east, north = shapely.total_bounds(tiles.zones) + MARGIN_M * np.repeat([-1, 1], 2)
+    if isinstance(layer, Areas):
+        shapes = projection.shapes_to_metres(layer.geometry)
+        near = shapely.intersects(shapely.envelope(shapes), shapely.box(west, south, east, north))
+        kept = near & (layer.people > 0)
+        return cut_shapes(shapes[kept], layer.people[kept], tiles)[0]
+    frames = cell_frames(layer, projection)
+    x, y, size = frames[:, 0], frames[:, 1], np.minimum(np.abs(frames[:, 2:]).sum(axis=1), 400_000)
+    kept = (x > west - size) & (x < east + size) & (y > south - size) & (y < north + size)
+    if not kept.all():
+        cells = layer.col[kept], layer.row[kept], layer.people[kept]
+        layer, frames = Grid(layer.crs, layer.transform, *cells), frames[kept]
+    return cut_grid(layer, frames, projection, tiles)[0]
 
 
 def cut_shapes(shapes: Shapes, people: Floats, tiles: Tiles) -> tuple[Pieces, Ints]:

@@ -7,26 +7,24 @@ from functools import cached_property
 import numpy as np
 import shapely
 
-from cfrsim.arrays import Floats, Ints, Shapes
-from cfrsim.city.cutting import cell_frames, cut_grid, cut_shapes
+from cfrsim.arrays import Floats, Ints
+from cfrsim.city.cutting import cut_layer
 from cfrsim.city.outline import grid_outline, layer_points, vertices, whole_area
 from cfrsim.city.past_incidents import Spread
 from cfrsim.city.projection import Projection
-from cfrsim.city.surface import Pieces, Surface
+from cfrsim.city.surface import Pieces, Surface, patchwork
 from cfrsim.city.tiles import Tiles, triangulate
 from cfrsim.city.zones import Zones, prepare_zones
 from cfrsim.errors import InputError, warn
-from cfrsim.inputs.geometry import area_km2, polygonal
+from cfrsim.inputs.geometry import MISSED, area_km2
 from cfrsim.inputs.layers import Areas, Grid, label
 from cfrsim.inputs.points import read_points
 from cfrsim.inputs.population import read_population
 from cfrsim.inputs.zones import read_zones
-from cfrsim.limits import MAX_RADIUS_M
 from cfrsim.scenario.base import Source
 from cfrsim.scenario.model import Scenario
+from cfrsim.scenario.placement import Local
 from cfrsim.scenario.sources import Column
-
-_MISSED = "Check crs, and whether x and y (or longitude and latitude) are swapped."
 
 
 class Geography:
@@ -64,13 +62,19 @@ class Geography:
             inside, outside = surface.totals[:-1].sum(), layer.people.sum()
             outside = max(outside - inside, 0)
             if inside <= 0:
-                raise InputError(
-                    f"{label(settings.file)}: Nobody lives inside the zones. {_MISSED}"
-                )
+                raise InputError(f"{label(settings.file)}: Nobody lives inside the zones. {MISSED}")
             if column == settings.value:
                 self.people_outside = float(outside)
                 self._doubt_people(settings.file, surface.totals[:-1])
         return self._people[column]
+
+    def people_during(self, groups: list[Local]) -> Surface | None:
+        """Return the people present in a period, from each zone's column of the layer."""
+        zones_of: dict[Surface, list[int]] = {}
+        for group in groups:
+            if layer := self.people(group.settings.population.value):
+                zones_of.setdefault(layer, []).extend(group.zones)
+        return patchwork(zones_of) if zones_of else None
 
     @cached_property
     def land(self) -> Surface:
@@ -89,7 +93,7 @@ class Geography:
         x, y = self.projection.to_metres(*self._past_points)
         inside = self.locate(x, y) < len(self.zones)
         if not inside.any():
-            raise InputError(f"{label(source)}: No incident lies inside the zones. {_MISSED}")
+            raise InputError(f"{label(source)}: No incident lies inside the zones. {MISSED}")
         if not inside.all():
             warn(
                 f"{label(source)}: {(~inside).sum():,} of {len(x):,} past incidents lie outside "
@@ -121,13 +125,12 @@ class Geography:
         with _naming(source):
             self.projection = Projection.around(*layer_points(layer))
         if isinstance(layer, Grid):
-            frames = cell_frames(layer, self.projection)
-            self._zone_from_cells(layer, cut_grid(layer, frames, self.projection, None)[0])
-            assert self._only is not None
-            self._people[column] = self._surface(self._only)
+            cells = cut_layer(layer, self.projection, None)
+            self._zone_from_cells(layer, cells)
+            self._people[column] = self._surface(cells)
         else:
             populated = layer.geometry[layer.people > 0]
-            shape = np.array([shapely.union_all(self._projected(populated))])
+            shape = np.array([shapely.union_all(self.projection.shapes_to_metres(populated))])
             self.zones = whole_area(shape, area_km2(self.projection.shapes_to_degrees(shape))[0])
             self._people[column] = self._surface(self._cut(layer))
         self._doubt_people(source, self._people[column].totals[:-1])
@@ -156,27 +159,8 @@ class Geography:
         return read_population(settings.pop("file"), **settings)
 
     def _cut(self, layer: Grid | Areas) -> Pieces:
-        """Cut the part of a layer from which any radius could reach a zone."""
-        west, south, east, north = shapely.total_bounds(self.zones.shapes)
-        margin = 1.1 * MAX_RADIUS_M
-        if isinstance(layer, Areas):
-            shapes = self._projected(layer.geometry)
-            near = shapely.box(west - margin, south - margin, east + margin, north + margin)
-            kept = shapely.intersects(shapely.envelope(shapes), near) & (layer.people > 0)
-            return cut_shapes(shapes[kept], layer.people[kept], self._tiles)[0]
-        frames = cell_frames(layer, self.projection)
-        if self._only is not None:
-            return cut_grid(layer, frames, self.projection, None)[0]
-        x, y = frames[:, 0], frames[:, 1]
-        reach = margin + np.minimum(np.abs(frames[:, 2:]).sum(axis=1), 400_000)
-        kept = (x > west - reach) & (x < east + reach) & (y > south - reach) & (y < north + reach)
-        if not kept.all():
-            cells = {name: getattr(layer, name)[kept] for name in ("col", "row", "people")}
-            layer, frames = Grid(crs=layer.crs, transform=layer.transform, **cells), frames[kept]
-        return cut_grid(layer, frames, self.projection, self._tiles)[0]
-
-    def _projected(self, shapes: Shapes) -> Shapes:
-        return polygonal(self.projection.shapes_to_metres(shapes))
+        whole = self._only is not None and isinstance(layer, Grid)
+        return cut_layer(layer, self.projection, None if whole else self._tiles)
 
     def _surface(self, pieces: Pieces) -> Surface:
         return Surface.grouped(pieces, pieces.zone, len(self.zones) + 1)

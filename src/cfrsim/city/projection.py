@@ -8,9 +8,10 @@ import numpy as np
 import shapely
 
 from cfrsim.arrays import Floats, Shapes
-from cfrsim.inputs.geometry import DEGREES, convert
+from cfrsim.inputs.geometry import DEGREES, convert, polygonal
 from cfrsim.limits import MAX_EXTENT_KM, MAX_RADIUS_M
 
+MARGIN_M = 1.1 * MAX_RADIUS_M  # around the zones: all that any radius could reach
 _EARTH_RADIUS_M = 6_371_000
 
 
@@ -73,9 +74,9 @@ class Projection:
         return near_longitude(lon, self.lon), lat
 
     def shapes_to_metres(self, shapes: Shapes) -> Shapes:
-        """Project shapes, adding vertices so that long edges keep their course."""
+        """Project polygons, adding vertices so that long edges keep their course."""
         dense = shapely.segmentize(shapes, 0.02)
-        return np.asarray(shapely.transform(dense, self.to_metres, interleaved=False))
+        return polygonal(shapely.transform(dense, self.to_metres, interleaved=False))
 
     def shapes_to_degrees(self, shapes: Shapes) -> Shapes:
         """Return projected shapes in degrees."""
@@ -87,7 +88,7 @@ class Projection:
 
     def surroundings(self, shapes: Shapes) -> tuple[float, float, float, float]:
         """Return bounds in degrees that hold projected shapes and all that any radius reaches."""
-        reach = shapely.box(*shapely.total_bounds(shapes)).buffer(1.1 * MAX_RADIUS_M)
+        reach = shapely.box(*shapely.total_bounds(shapes)).buffer(MARGIN_M)
         edge = shapely.get_coordinates(shapely.segmentize(reach, 5000))
         lon, lat = self.to_degrees(edge[:, 0], edge[:, 1])
         return float(lon.min()), float(lat.min()), float(lon.max()), float(lat.max())

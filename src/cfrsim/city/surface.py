@@ -89,9 +89,9 @@ class Surface:
         )
 
 
-def patchwork(zones_of: Mapping[Surface | None, Iterable[int]]) -> Surface:
+def patchwork(zones_of: Mapping[Surface, Iterable[int]]) -> Surface:
     """Return a surface that takes each zone from the surface that lists it."""
-    parts = {surface: list(zones) for surface, zones in zones_of.items() if surface}
+    parts = {surface: list(zones) for surface, zones in zones_of.items()}
     first = next(iter(parts))
     if len(parts) == 1:
         return first

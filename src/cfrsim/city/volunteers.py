@@ -10,6 +10,7 @@ from cfrsim.city.amounts import roster_zones
 from cfrsim.city.geography import Geography
 from cfrsim.city.surface import Density, Points
 from cfrsim.errors import InputError, warn
+from cfrsim.inputs.geometry import MISSED
 from cfrsim.inputs.layers import label
 from cfrsim.inputs.roster import read_roster
 from cfrsim.scenario.model import Scenario
@@ -51,10 +52,7 @@ def place_roster(scenario: Scenario, geography: Geography) -> tuple[Roster, list
     zone = geography.locate(x, y)
     outside = int((zone == len(geography.zones)).sum())
     if outside == len(zone):
-        raise InputError(
-            f"{name}: No volunteer lives inside the zones. Check crs, and whether longitude and "
-            "latitude are swapped."
-        )
+        raise InputError(f"{name}: No volunteer lives inside the zones. {MISSED}")
     if outside:
         warn(
             f"{name}: {outside:,} of {len(zone):,} volunteers live outside every zone. They are "

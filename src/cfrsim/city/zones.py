@@ -40,7 +40,7 @@ def prepare_zones(frame: gpd.GeoDataFrame, projection: Projection, source: str) 
     """Project zones as `read_zones` gives them, and let the smaller win where they overlap."""
     written = [str(name) for name in frame["name"]]
     names, classes = _numbered(written), _one_spelling(map(str, frame["class"]))
-    shapes = polygonal(projection.shapes_to_metres(frame.geometry.to_numpy()))
+    shapes = projection.shapes_to_metres(frame.geometry.to_numpy())
     areas = frame["area_km2"].to_numpy(dtype=float, copy=True)
 
     rank = np.argsort(np.argsort(areas, kind="stable"))

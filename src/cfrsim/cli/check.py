@@ -1,7 +1,7 @@
 """`cfrsim check`."""
 
 import cfrsim
-from cfrsim.cli.console import number, print_table, say
+from cfrsim.cli.console import number, print_table, say, say_title
 from cfrsim.cli.options import ScenarioFile
 
 _MOST_ZONES = 40
@@ -11,7 +11,8 @@ def check(scenario: ScenarioFile) -> None:
     """Say what was read, without simulating."""
     study = cfrsim.load_scenario(scenario)
     found = cfrsim.check(study)
-    say(f"{study.name}. {study.note}\n" if study.note else f"{study.name}\n")
+    say_title(study.name, study.note)
+    say()
     for topic, text in found.assumptions:
         say(f"{topic}: {text}")
     say(f"Plans: {', '.join(study.plans)} (the first is the baseline)\n")

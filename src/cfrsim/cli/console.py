@@ -25,6 +25,11 @@ def say(text: str = "") -> None:
     print(text.translate(_CONTROLS))
 
 
+def say_title(name: str, caveat: str | None) -> None:
+    """Print a scenario's name, with its note, which says when the data is modelled."""
+    say(f"{name}. {caveat}" if caveat else name)
+
+
 def note(text: str) -> None:
     """Print a line that is not a result."""
     print(text.translate(_CONTROLS), file=sys.stderr)

@@ -7,7 +7,7 @@ import typer
 import cfrsim
 from cfrsim.cli import options
 from cfrsim.cli.comparison import print_comparison
-from cfrsim.cli.console import finish, print_table, progress_bar, say
+from cfrsim.cli.console import finish, print_table, progress_bar, say, say_title
 
 _MOST_RULES = 30
 
@@ -66,8 +66,6 @@ def optimize(
     open_page: options.Open = False,
 ) -> None:
     """Find the best policy per class or zone within a budget of volunteer burden."""
-    from cfrsim.report.folder import check_folder
-    from cfrsim.scenario.loading import input_files
     from cfrsim.studies.optimize.study import FILES
 
     try:
@@ -77,8 +75,7 @@ def optimize(
             f'--radii-m "{",".join(_listed(radii_m))}": Give metres between commas, such as '
             "1000,2000."
         ) from None
-    study, folder = cfrsim.load_scenario(scenario), options.out_folder(out, scenario)
-    check_folder(folder, FILES, inputs=input_files(study))
+    study, folder = options.load_for_output(scenario, out, FILES)
     with progress_bar() as progress:
         found = cfrsim.optimize(
             study,
@@ -99,7 +96,7 @@ def optimize(
             progress=progress,
         )
         page = found.save(folder)
-    say(f"{study.name}. {study.note}" if study.note else study.name)
+    say_title(study.name, study.note)
     print_comparison(found.results)
     say()
     rules = found.rules.head(_MOST_RULES)

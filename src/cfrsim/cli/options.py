@@ -1,9 +1,13 @@
 """Arguments and options that several commands share."""
 
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+if TYPE_CHECKING:
+    from cfrsim.scenario.model import Scenario
 
 ScenarioFile = Annotated[
     Path, typer.Argument(metavar="SCENARIO", help="A scenario file (TOML).", show_default=False)
@@ -31,3 +35,15 @@ Open = Annotated[bool, typer.Option("--open", help="Open the page in a browser."
 def out_folder(out: Path | None, source: Path) -> Path:
     """Return the folder that was asked for, or the default one for `source`."""
     return out if out is not None else Path("maps") / source.stem
+
+
+def load_for_output(
+    scenario: Path, out: Path | None, names: Iterable[str]
+) -> tuple["Scenario", Path]:
+    """Return the scenario and its output folder, refusing now what would fail after a long run."""
+    from cfrsim.report.folder import check_folder
+    from cfrsim.scenario.loading import input_files, load_scenario
+
+    study, folder = load_scenario(scenario), out_folder(out, scenario)
+    check_folder(folder, names, inputs=input_files(study))
+    return study, folder

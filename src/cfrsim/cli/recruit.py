@@ -6,7 +6,7 @@ import typer
 
 import cfrsim
 from cfrsim.cli import options
-from cfrsim.cli.console import finish, number, print_table, progress_bar, say
+from cfrsim.cli.console import finish, number, print_table, progress_bar, say, say_title
 
 Add = Annotated[int | None, typer.Option("--add", metavar="N", help="Place this many recruits.")]
 Target = Annotated[
@@ -39,12 +39,9 @@ def recruit(
     open_page: options.Open = False,
 ) -> None:
     """Find where more volunteers save most lives, or how many a coverage target takes."""
-    from cfrsim.report.folder import check_folder
-    from cfrsim.scenario.loading import input_files
     from cfrsim.studies.recruit.study import FILES
 
-    study, folder = cfrsim.load_scenario(scenario), options.out_folder(out, scenario)
-    check_folder(folder, FILES, inputs=input_files(study))
+    study, folder = options.load_for_output(scenario, out, FILES)
     with progress_bar() as progress:
         advice = cfrsim.recruit(
             study,
@@ -58,7 +55,7 @@ def recruit(
             progress=progress,
         )
     page = advice.save(folder)
-    say(f"{study.name}. {study.note}" if study.note else study.name)
+    say_title(study.name, study.note)
     say("\n".join(advice.findings))
     chosen = advice.zones[advice.zones["recruits"] > 0].to_dict("records")
     if chosen:

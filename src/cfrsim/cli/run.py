@@ -7,7 +7,7 @@ import typer
 import cfrsim
 from cfrsim.cli import options
 from cfrsim.cli.comparison import print_comparison
-from cfrsim.cli.console import finish, progress_bar, say
+from cfrsim.cli.console import finish, progress_bar, say_title
 
 Precision = Annotated[
     float | None,
@@ -35,12 +35,9 @@ def run(
 ) -> None:
     """Simulate every plan, print a comparison, and write the results and the map."""
     from cfrsim.report.files import RUN_FILES
-    from cfrsim.report.folder import check_folder
     from cfrsim.results import check_has_roster
-    from cfrsim.scenario.loading import input_files
 
-    study, folder = cfrsim.load_scenario(scenario), options.out_folder(out, scenario)
-    check_folder(folder, RUN_FILES, inputs=input_files(study))
+    study, folder = options.load_for_output(scenario, out, RUN_FILES)
     if per_volunteer:
         check_has_roster(study)
     with progress_bar() as progress:
@@ -54,6 +51,6 @@ def run(
             progress=progress,
         )
         page = results.save(folder, per_volunteer=per_volunteer)
-    say(f"{study.name}. {study.note}" if study.note else study.name)
+    say_title(study.name, study.note)
     print_comparison(results)
     finish(page, open_page)

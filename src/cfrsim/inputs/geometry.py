@@ -15,6 +15,7 @@ from cfrsim.errors import InputError, listing, warn
 DEGREES = "EPSG:4326"
 GEOD = pyproj.Geod(ellps="WGS84")
 NO_CRS = 'Give its coordinate system, such as crs = "EPSG:2193".'
+MISSED = "Check crs, and whether x and y (or longitude and latitude) are swapped."
 _POLYGON, _MULTIPOLYGON = 3, 6
 
 

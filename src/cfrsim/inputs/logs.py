@@ -1,7 +1,9 @@
 """An alert log as a row per alert, with every row of the file accounted for."""
 
+import os
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -27,18 +29,17 @@ class Log:
     """
 
     label: str
+    files: list[Path]  # its own, unless it came from memory
     rows: int
     excluded: dict[str, int]  # rows, by reason
     alerts: pd.DataFrame
     attributes: pd.DataFrame  # of the volunteer, for each alert
-    volunteer_ids: list[
-        str
-    ]  # by number, for a table on request; none if they are names or contacts
+    volunteer_ids: list[str]  # by number; none if they are names or contact details
     synthetic: bool
 
 
 def read_log(
-    source: Source,
+    source: Source | str | os.PathLike[str],
     *,
     columns: Mapping[str, str] | None = None,
     statuses: Statuses | None = None,
@@ -47,6 +48,7 @@ def read_log(
     **table_options: Any,
 ) -> Log:
     """Read a log. Personal attributes are read only when `attributes` is not None."""
+    source = source if isinstance(source, pd.DataFrame) else Path(source)
     table = read_table(source, **table_options)
     roles = find_columns(table, columns or {})
     meaning = read_statuses(table, roles["status"], statuses or {})
@@ -89,6 +91,7 @@ def read_log(
     personal = read_attributes(table, attributes) if attributes is not None else rows[[]]
     return Log(
         label=table.label,
+        files=[source] if isinstance(source, Path) else [],
         rows=len(table),
         excluded=excluded,
         alerts=_alerts(merged, table.label).reset_index(drop=True),

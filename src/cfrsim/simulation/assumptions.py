@@ -10,7 +10,7 @@ from cfrsim.scenario import presets
 from cfrsim.scenario.model import Change, Scenario, period_shares
 from cfrsim.scenario.placement import Local
 from cfrsim.scenario.survival import MODELS
-from cfrsim.simulation.model import Setup
+from cfrsim.simulation.setup import Setup
 
 _MOST_VARIANTS = 8
 

@@ -33,6 +33,11 @@ class Design:
         return int(self.counts.sum())
 
     @cached_property
+    def per_incident(self) -> Floats:
+        """The incidents a year that one of a replicate's stands for, by period and stratum."""
+        return np.asarray(self.weights / np.maximum(self.counts, 1))
+
+    @cached_property
     def offsets(self) -> Ints:
         """Where the strata's rows start, then each level's, and where they end."""
         return np.cumsum([0, self.counts.shape[1], *(level.max() + 1 for level in self.levels)])

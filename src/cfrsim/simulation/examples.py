@@ -11,8 +11,9 @@ from cfrsim.city.volunteers import NO_ROSTER
 from cfrsim.dispatch.dispatcher import Incidents
 from cfrsim.dispatch.draws import REPLY_NAMES
 from cfrsim.simulation.design import Design, allocate
-from cfrsim.simulation.model import Model, Setup
+from cfrsim.simulation.model import Model
 from cfrsim.simulation.replicate import Chunk, Crowd, draw_crowds, run_incidents
+from cfrsim.simulation.setup import Setup
 from cfrsim.simulation.streams import Pass
 
 _MOST_CLASSES = 8

@@ -35,6 +35,11 @@ class Chunk(NamedTuple):
     responses: Responses
     dispatched: Dispatched
 
+    def add_outcomes(self, model: Model, sums: Floats) -> None:
+        """Add to `sums`, which runs by period, stratum, plan and measure."""
+        dispatcher = model.dispatchers[self.period]
+        dispatcher.add_outcomes(sums[self.period], self.stratum, self.incidents, self.dispatched)
+
 
 def draw_crowds(model: Model, seed: int, *name: int) -> tuple[Volunteers, list[Crowd]]:
     """Draw the volunteers at home, and as they are in each period."""

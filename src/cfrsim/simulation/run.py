@@ -9,7 +9,7 @@ import pandas as pd
 
 from cfrsim.arrays import Floats
 from cfrsim.errors import collect_warnings, warn
-from cfrsim.inputs.geometry import DEGREES, polygonal
+from cfrsim.inputs.geometry import DEGREES
 from cfrsim.scenario.base import ALL
 from cfrsim.scenario.model import period_shares
 from cfrsim.simulation import cells
@@ -17,12 +17,12 @@ from cfrsim.simulation.assumptions import assumptions
 from cfrsim.simulation.design import MIN_REPLICATES, Design, zone_design
 from cfrsim.simulation.estimates import long_table
 from cfrsim.simulation.examples import Example, draw_examples
-from cfrsim.simulation.model import Setup
 from cfrsim.simulation.runner import Runner
+from cfrsim.simulation.setup import Setup
 from cfrsim.simulation.sweep import MINUTES, refine, sweep
 from cfrsim.simulation.tally import Tally
 from cfrsim.simulation.workload import Workload, estimate_workload
-from cfrsim.simulation.zone_facts import zone_facts
+from cfrsim.simulation.zone_facts import people_by_period, policy_words, zone_facts, zone_shapes
 
 Level = Literal["class", "zone", "cell"]
 
@@ -83,7 +83,7 @@ class Run:
             # A lone period is the whole day, and was tallied once.
             return np.broadcast_to(shaped, (len(periods), *shaped.shape[1:]))
 
-        people = self._population[: len(periods)]
+        people = people_by_period(self.setup)[: len(periods)]
         if level == "cell":
             people = np.tile(self._cells.population, (len(periods), 1))
         amounts = {
@@ -96,14 +96,14 @@ class Run:
         in_range = by_period(tally.mean)[..., 0]
         table = long_table(self.plans, periods, places, amounts, in_range, (mean, half_width))
         if level == "zone":
-            table.insert(4, "policy", self._policy_words)
+            plans = self.setup.plans.values()
+            table.insert(4, "policy", [w for p in plans for w in policy_words(p, periods[1:])])
         return table
 
     @cached_property
     def zone_shapes(self) -> gpd.GeoDataFrame:
         """A row per zone."""
-        shapes = self.setup.model.city.projection.shapes_to_degrees(self._zones.shapes)
-        return gpd.GeoDataFrame(zone_facts(self.setup), geometry=polygonal(shapes), crs=DEGREES)
+        return zone_shapes(self.setup, zone_facts(self.setup))
 
     @cached_property
     def cell_shapes(self) -> gpd.GeoDataFrame:
@@ -182,29 +182,7 @@ class Run:
         sums[0] = by_zone.sum(axis=0)
         return sums
 
-    @cached_property
-    def _population(self) -> Floats:
-        """People by zone: the residents, then those present in each period."""
-        people, periods = self.setup.geography.people(), self.setup.model.city.periods
-        if people is None:
-            return np.full((1 + len(periods), len(self._zones)), np.nan)
-        return np.array([people.totals[:-1], *(period.population for period in periods)])
-
     def _per_year(self, design: Design) -> Floats:
         """Incidents by stratum: in the whole day, then in each period."""
         weights = np.vstack([design.weights.sum(axis=0), design.weights])
         return weights if self.setup.model.city.rate_known else np.full_like(weights, np.nan)
-
-    @cached_property
-    def _policy_words(self) -> list[str]:
-        words = []
-        for plan in self.setup.plans.values():
-            said = {id(policy): policy for period in plan for policy in period}
-            text = {key: policy.describe() for key, policy in said.items()}
-            by_period = [[text[id(policy)] for policy in period] for period in plan]
-            for each in zip(*by_period, strict=True):
-                named = zip(self.period_shares, each, strict=False)
-                differs = len(set(each)) > 1
-                words.append("; ".join(f"{p}: {w}" for p, w in named) if differs else each[0])
-            words += [w for period in by_period[: len(self.period_shares)] for w in period]
-        return words

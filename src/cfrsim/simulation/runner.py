@@ -93,3 +93,8 @@ def announce_compiling(progress: Progress) -> Iterator[None]:
 
 def _silent(stage: str, done: int, total: int) -> None:
     pass
+
+
+def blocks(replicates: range, size: int, *before: object) -> list[tuple[object, ...]]:
+    """Cut replicates into tasks. The cuts are fixed, so the workers change no digit."""
+    return [(*before, replicates[at : at + size]) for at in range(0, len(replicates), size)]

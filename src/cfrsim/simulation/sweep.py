@@ -13,7 +13,7 @@ from cfrsim.limits import MAX_SAMPLES
 from cfrsim.simulation.design import Design
 from cfrsim.simulation.model import Model
 from cfrsim.simulation.replicate import draw_crowds, run_incidents
-from cfrsim.simulation.runner import Runner
+from cfrsim.simulation.runner import Runner, blocks
 from cfrsim.simulation.tally import Tally
 
 MINUTES = 15  # of first arrivals that are counted
@@ -40,10 +40,9 @@ class Sweep:
 def sweep(
     model: Model, design: Design, seed: int, replicates: range, runner: Runner, stage: str
 ) -> Sweep:
-    """Run replicates. The blocks and their order are fixed, so the workers change no digit."""
+    """Run replicates, and merge them in a fixed order."""
     size = max(_BLOCK_INCIDENTS // design.size, _BLOCK_REPLICATES)
-    blocks = [(seed, replicates[at : at + size]) for at in range(0, len(replicates), size)]
-    results = runner.map(stage, _run_block, (model, design), blocks)
+    results = runner.map(stage, _run_block, (model, design), blocks(replicates, size, seed))
     total = next(results)
     for result in results:
         total.merge(result)
@@ -73,17 +72,16 @@ def _run_block(model: Model, design: Design, seed: int, replicates: range) -> Sw
     tally = Tally.empty(len(design.averaging[0]) - 1, model.plans)
     groups = design.levels[-1].max() + 1 if design.levels else 0
     first_arrivals = np.zeros((groups, model.plans, MINUTES + 1))
-    weight = design.weights / np.maximum(design.counts, 1)
     sums = np.empty((*design.counts.shape, model.plans, len(MEASURES)))
     for replicate in replicates:
         sums[:] = 0
         _, crowds = draw_crowds(model, seed, design.name, replicate)
         for chunk in run_incidents(model, design, crowds, seed, design.name, replicate):
-            period, stratum, _, incidents, _, dispatched = chunk
-            model.dispatchers[period].add_outcomes(sums[period], stratum, incidents, dispatched)
+            chunk.add_outcomes(model, sums)
             if groups:
-                group, times = design.levels[-1][stratum], dispatched.first_arrival_s
-                _count_minutes(first_arrivals, group, weight[period, stratum], times)
+                weight = design.per_incident[chunk.period, chunk.stratum]
+                group = design.levels[-1][chunk.stratum]
+                _count_minutes(first_arrivals, group, weight, chunk.dispatched.first_arrival_s)
         tally.add(sums.reshape(-1, *sums.shape[2:]), design.averaging)
     return Sweep(tally, first_arrivals)
 

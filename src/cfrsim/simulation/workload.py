@@ -10,9 +10,10 @@ from cfrsim.arrays import Floats, Ints
 from cfrsim.compiled import compiled
 from cfrsim.scenario.base import ALL
 from cfrsim.simulation.design import Design, allocate
-from cfrsim.simulation.model import Model, Setup
+from cfrsim.simulation.model import Model
 from cfrsim.simulation.replicate import draw_crowds, run_incidents
 from cfrsim.simulation.runner import Runner
+from cfrsim.simulation.setup import Setup
 from cfrsim.simulation.streams import Pass
 from cfrsim.simulation.tally import t_value
 from cfrsim.simulation.zone_facts import volunteers_shown
@@ -116,7 +117,7 @@ def _follow(model: Model, design: Design, seed: int, draw: int, stride: int) -> 
     row_of = np.full(len(home.x) + 1, -1)
     row_of[followed] = np.arange(len(followed))
     rows = [row_of[crowd.volunteers.person] for crowd in crowds]
-    weight = design.weights / np.maximum(design.counts, 1) / _ROUNDS
+    weight = design.per_incident / _ROUNDS
     halves = np.zeros((2, len(followed), model.plans))
     for turn in range(2 * _ROUNDS):
         for chunk in run_incidents(model, design, crowds, seed, design.name, draw, turn):

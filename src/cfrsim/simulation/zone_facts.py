@@ -1,12 +1,17 @@
 """What each zone holds, before anything is simulated."""
 
+from collections.abc import Sequence
+
+import geopandas as gpd
 import numpy as np
 import pandas as pd
 
 from cfrsim.arrays import Floats, Ints
 from cfrsim.city.city import City
+from cfrsim.inputs.geometry import DEGREES, polygonal
 from cfrsim.limits import MIN_GROUP
-from cfrsim.simulation.model import Setup
+from cfrsim.simulation.model import Plan
+from cfrsim.simulation.setup import Setup
 
 
 def zone_facts(setup: Setup) -> pd.DataFrame:
@@ -21,6 +26,32 @@ def zone_facts(setup: Setup) -> pd.DataFrame:
         "incidents_per_year": city.incidents_per_year().sum(axis=0) if city.rate_known else np.nan,
     }
     return pd.DataFrame(columns)
+
+
+def zone_shapes(setup: Setup, table: pd.DataFrame) -> gpd.GeoDataFrame:
+    """Return a table of zones with their shapes, in degrees and without overlaps."""
+    shapes = setup.geography.projection.shapes_to_degrees(setup.geography.zones.shapes)
+    return gpd.GeoDataFrame(table, geometry=polygonal(shapes), crs=DEGREES)
+
+
+def people_by_period(setup: Setup) -> Floats:
+    """Return people by zone: the residents, then those present in each period."""
+    people, periods = setup.geography.people(), setup.model.city.periods
+    if people is None:
+        return np.full((1 + len(periods), len(setup.geography.zones)), np.nan)
+    return np.array([people.totals[:-1], *(period.population for period in periods)])
+
+
+def policy_words(plan: Plan, periods: Sequence[str]) -> list[str]:
+    """Say what each zone's policy is: over the whole day, then in each of the named periods."""
+    distinct = {id(policy): policy for period in plan for policy in period}
+    text = {key: policy.describe() for key, policy in distinct.items()}
+    by_period = [[text[id(policy)] for policy in period] for period in plan]
+    whole_day = [
+        "; ".join(map("{}: {}".format, periods, each)) if len(set(each)) > 1 else each[0]
+        for each in zip(*by_period, strict=True)
+    ]
+    return whole_day + [words for period in by_period[: len(periods)] for words in period]
 
 
 def volunteers_shown(city: City, group: Ints) -> Floats:

@@ -51,9 +51,9 @@ def fit_whole_log(log: Log) -> RepliesFit:
     if len(log.alerts) < LEAST_ALERTS or "accept" not in fit.delays:
         raise InputError(
             f"{log.label}: Too little data to fit: {len(log.alerts):,} alerts, and "
-            f"{counts['accept']:,} "
-            f"accepts with a delay. It takes {LEAST_ALERTS} and {LEAST_DELAYS}. Export a longer "
-            "period, or name the column of delays or times with --column."
+            f"{counts['accept']:,} accepts with a delay. It takes {LEAST_ALERTS} and "
+            f"{LEAST_DELAYS}. Export a longer period, or name the column of delays or times with "
+            "--column."
         )
     if fit.shares["reject"] and "reject" not in fit.delays:
         warn(

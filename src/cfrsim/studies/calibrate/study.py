@@ -40,8 +40,8 @@ class Calibration:
         What was left out, or could not be fitted.
     """
 
-    def __init__(self, log: Log, hours: tuple[int, int], inputs: list[Path], warnings: list[str]):
-        self._log, self._hours, self._inputs, self.warnings = log, hours, inputs, warnings
+    def __init__(self, log: Log, hours: tuple[int, int], warnings: list[str]):
+        self._log, self._hours, self.warnings = log, hours, warnings
         self._whole = fit_whole_log(log)
         self._night_share, periods = fit_periods(log, hours)
         self._speed = fit_speed(log)
@@ -74,7 +74,7 @@ class Calibration:
             settings=self._text,
             warnings=self.warnings,
         )
-        with output_folder(Path(out), inputs=self._inputs) as folder:
+        with output_folder(Path(out), inputs=self._log.files) as folder:
             (folder / "settings.toml").write_text(self._text, encoding="utf-8")
             (folder / PAGE).write_text(page, encoding="utf-8")
         return Path(out) / PAGE
@@ -110,10 +110,7 @@ def calibrate(
         When the log cannot be read, or holds too little to fit.
     """
     check_night_hours(night_hours)
-    source = log if isinstance(log, pd.DataFrame) else Path(log)
     options = {"date_order": date_order, "sheet": sheet, "encoding": encoding, "decimal": decimal}
     with collect_warnings() as warnings:
-        read = read_log(source, columns=columns, statuses=statuses, attributes=None, **options)
-        return Calibration(
-            read, night_hours, [source] if isinstance(source, Path) else [], warnings
-        )
+        read = read_log(log, columns=columns, statuses=statuses, attributes=None, **options)
+        return Calibration(read, night_hours, warnings)

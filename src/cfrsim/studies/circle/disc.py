@@ -9,7 +9,7 @@ from cfrsim.arrays import Floats
 from cfrsim.compiled import compiled
 from cfrsim.dispatch.dispatcher import MEASURES, Dispatcher, Incidents
 from cfrsim.simulation.design import MIN_REPLICATES
-from cfrsim.simulation.runner import Runner
+from cfrsim.simulation.runner import Runner, blocks
 from cfrsim.simulation.streams import Pass, incident_keys, stream
 from cfrsim.simulation.tally import Tally
 
@@ -40,10 +40,8 @@ def simulate_disc(disc: Disc, seed: int, samples: int | None, runner: Runner) ->
     tally = Tally.empty(1, disc.dispatcher.rule_of.shape[1])
     stage = f"Simulating {disc.volunteers:,} volunteers"
     while tally.replicates < replicates:
-        todo = range(tally.replicates, replicates)
-        starts = range(0, len(todo), _BLOCK_REPLICATES)
-        blocks = [(seed, size, todo[at : at + _BLOCK_REPLICATES]) for at in starts]
-        for block in runner.map(stage, _run_block, (disc,), blocks):
+        tasks = blocks(range(tally.replicates, replicates), _BLOCK_REPLICATES, seed, size)
+        for block in runner.map(stage, _run_block, (disc,), tasks):
             tally.merge(block)
         mean, half_width = tally.estimate()
         excess = (half_width[mean > 0] / mean[mean > 0]).max() / _study_precision(disc.volunteers)

@@ -9,7 +9,7 @@ from cfrsim.report.charts import Series, xy_chart
 from cfrsim.report.pages import render_page
 from cfrsim.studies.published import INCIDENTS_PER_YEAR
 
-_FAMILIES = {"keep_active": "Keep n active", "send_nearest": "Alert the nearest n"}
+_FAMILIES = {"keep_active": "Keep {} active", "send_nearest": "Alert the nearest {}"}
 _BURDENS = {
     "alerts": "Alerts per incident",
     "redundant_arrivals": "Redundant arrivals per incident",
@@ -19,7 +19,7 @@ _BURDENS = {
 def policy_name(row: Any) -> str:
     """Name the policy in a row of `circle.csv`."""
     if row.policy in _FAMILIES:
-        return _FAMILIES[row.policy].replace(" n ", f" {row.n} ").replace("st n", f"st {row.n}")
+        return _FAMILIES[row.policy].format(row.n)
     names = {"none": "No alerts", "send_all": "Alert everyone"}
     return names.get(row.policy) or f"Current: {row.n} every {row.interval_s:g} s"
 
@@ -63,7 +63,7 @@ def _trade_off(rows: pd.DataFrame, burden: str) -> Markup:
     series = []
     for policy, title in _FAMILIES.items():
         family = rows[rows["policy"] == policy]
-        series.append(Series(title, family[burden], gain[family.index]))
+        series.append(Series(title.format("n"), family[burden], gain[family.index]))
     better = rows[rows["beats_current"]]
     others = rows[shown & ~rows["policy"].isin(list(_FAMILIES))]
     names = [name.split(":")[0] for name in others["name"]]

@@ -24,8 +24,8 @@ from cfrsim.scenario.policies import Policy
 from cfrsim.scenario.problems import explain
 from cfrsim.simulation.assumptions import behaviour_assumptions
 from cfrsim.simulation.estimates import outcome_columns
-from cfrsim.simulation.model import build_behaviour
 from cfrsim.simulation.runner import Progress, open_runner
+from cfrsim.simulation.setup import build_behaviour
 from cfrsim.simulation.tally import Tally
 from cfrsim.studies.circle.disc import Disc, simulate_disc
 from cfrsim.studies.circle.page import circle_page

@@ -9,7 +9,8 @@ import pandas as pd
 from cfrsim.errors import listing, warn
 from cfrsim.report.comparison import whole_day
 from cfrsim.report.numbers import decimals
-from cfrsim.simulation.run import Run
+from cfrsim.simulation.run import Level, Run
+from cfrsim.studies.gain_unit import Unit
 from cfrsim.studies.optimize.budget import WORDS, Budget
 from cfrsim.studies.optimize.plan_table import RECOMMENDED
 from cfrsim.studies.optimize.scores import BURDENS
@@ -59,17 +60,9 @@ class Findings:
         return self.search.scores.objective
 
     @property
-    def incidents_per_year(self) -> float:
-        """In the whole area; NaN when the rate is unknown."""
-        return float(self._value["incidents_per_year"])
-
-    @property
-    def scale(self) -> tuple[float, str, str]:
-        """What to multiply the objective by, and the unit of a change and of a value."""
-        if self.objective == "survival" and self.incidents_per_year > 0:
-            return self.incidents_per_year, "survivors a year", "Survivors a year"
-        name = self.objective
-        return 100, f"percentage points of {name}", f"{name.capitalize()}, %"
+    def unit(self) -> Unit:
+        """What the objective is reported in."""
+        return Unit.of(self.run.setup, self.objective)
 
     @cached_property
     def _value(self) -> pd.Series:
@@ -79,12 +72,12 @@ class Findings:
     def _change(self) -> pd.Series:
         return self._rows("class", change=True).iloc[0]
 
-    def _rows(self, level: str, *, change: bool) -> pd.DataFrame:
-        table = whole_day(self.run, "zone" if level == "zone" else "class", change=change)
+    def _rows(self, level: Level, *, change: bool) -> pd.DataFrame:
+        table = whole_day(self.run, level, change=change)
         return table[table["plan"] == RECOMMENDED]
 
     def _benefit(self, change: float, half_width: float) -> str:
-        factor, unit, _ = self.scale
+        factor, unit = self.unit.scale, self.unit.words
         noise = ", which is within noise" if 0 < abs(change) <= half_width else ""
         return f"{_interval(change * factor, half_width * factor)} {unit}{noise}"
 
@@ -162,7 +155,7 @@ class Findings:
     def _gap(self) -> tuple[str, bool]:
         if not self.choice.gap:
             return "", False
-        factor, unit, _ = self.scale
+        factor, unit = self.unit.scale, self.unit.words
         gap = self.choice.gap * factor
         missed = f"up to {gap:.2g} {unit}" if gap < math.inf else "an unknown amount"
         return (

@@ -14,7 +14,7 @@ _TIME_LIMIT_S = 10.0
 _OUTCOMES = ("coverage", "survival", "survivors_per_year", *BURDENS, "two_plus_arrivals")
 
 
-def frontier(search: Search, limits: Floats, incidents_per_year: float) -> pd.DataFrame:
+def frontier(search: Search, limits: Floats) -> pd.DataFrame:
     """Return the best single policy and the best detailed plan at each budget they can meet."""
     finest, unlimited = search.problems[-1], np.full(len(BURDENS), np.inf)
     free = finest.best(unlimited).choice
@@ -43,6 +43,6 @@ def frontier(search: Search, limits: Floats, incidents_per_year: float) -> pd.Da
             }
         )
     table = pd.DataFrame(rows).assign(sample="search")
-    table["survivors_per_year"] = table["survival"] * incidents_per_year
+    table["survivors_per_year"] = table["survival"] * search.setup.model.city.yearly_total()
     columns = ["plan", *OPTIONS, *_OUTCOMES, "policy", "proven_best", "sample"]
     return table[columns].drop_duplicates(ignore_index=True)

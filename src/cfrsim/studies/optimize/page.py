@@ -15,7 +15,7 @@ _ROWS_IN_SIGHT = 12
 
 def section(run: Run, findings: Findings, frontier: pd.DataFrame) -> Markup:
     """Return the rules, the checks on them and the frontier."""
-    groups, factor = rule_groups(run), findings.scale[0]
+    groups, factor = rule_groups(run), findings.unit.scale
     unlimited = frontier.iloc[-1]
     return render_part(
         "optimize.html",
@@ -26,7 +26,7 @@ def section(run: Run, findings: Findings, frontier: pd.DataFrame) -> Markup:
         timed=groups["period"].nunique() > 1,
         map=_rule_map(run),
         chart=_chart(findings, frontier),
-        unit=findings.scale[1],
+        unit=findings.unit.words,
         most_gain=factor * (unlimited[findings.objective] - _today(findings)[findings.objective]),
         most_alerts=unlimited["alerts"],
     )
@@ -45,7 +45,7 @@ def _rule_map(run: Run) -> Markup | None:
 
 
 def _chart(findings: Findings, frontier: pd.DataFrame) -> Markup:
-    (factor, _, label), objective = findings.scale, findings.objective
+    factor, objective = findings.unit.scale, findings.objective
     series = [
         Series(f"Best {plan}", rows["alerts_budget"], factor * rows[objective])
         for plan, rows in list(frontier.groupby("plan", sort=False))[::-1]
@@ -57,6 +57,6 @@ def _chart(findings: Findings, frontier: pd.DataFrame) -> Markup:
         series,
         title="The most that each budget buys",
         x_label="Budget: alerts per incident",
-        y_label=label,
+        y_label=findings.unit.label,
         x_include=[0],
     )

@@ -11,7 +11,7 @@ from cfrsim.dispatch.dispatcher import MEASURES
 from cfrsim.simulation.design import Design
 from cfrsim.simulation.model import Model, Plan
 from cfrsim.simulation.replicate import draw_crowds, run_incidents
-from cfrsim.simulation.runner import Runner
+from cfrsim.simulation.runner import Runner, blocks
 from cfrsim.simulation.tally import t_value
 
 # Independent parts of a sample. Their spread gives the noise between any two choices.
@@ -56,7 +56,7 @@ class Scorer:
     def score(self, plans: Sequence[Plan], seed: int, stage: str) -> Scores:
         """Simulate the plans on the sample that `seed` names."""
         each = self.samples // self.design.size // BLOCKS
-        tasks = [(seed, range(block * each, (block + 1) * each)) for block in range(BLOCKS)]
+        tasks = blocks(range(BLOCKS * each), each, seed)
         shared = self.model.with_plans(plans), self.design, self.by_period
         total, gains, burdens = np.zeros(()), [], []
         for block in self.runner.map(stage, _score_block, shared, tasks):
@@ -67,10 +67,11 @@ class Scorer:
         return Scores(total / BLOCKS, np.array(gains), np.array(burdens), self.objective)
 
 
-def mean_and_noise(blocks: Floats) -> tuple[Floats, Floats]:
+def mean_and_noise(by_block: Floats) -> tuple[Floats, Floats]:
     """Return the means along the first axis, and their 95% half-widths."""
-    count = len(blocks)
-    return blocks.mean(axis=0), t_value(count) * blocks.std(axis=0, ddof=1) / math.sqrt(count)
+    count = len(by_block)
+    error = by_block.std(axis=0, ddof=1) / math.sqrt(count)
+    return by_block.mean(axis=0), t_value(count) * error
 
 
 def _score_block(
@@ -80,9 +81,6 @@ def _score_block(
     for replicate in replicates:
         _, crowds = draw_crowds(model, seed, design.name, replicate)
         for chunk in run_incidents(model, design, crowds, seed, design.name, replicate):
-            model.dispatchers[chunk.period].add_outcomes(
-                sums[chunk.period], chunk.stratum, chunk.incidents, chunk.dispatched
-            )
-    share = design.weights / design.weights.sum()
-    sums *= (share / np.maximum(design.counts, 1) / len(replicates))[..., None, None]
+            chunk.add_outcomes(model, sums)
+    sums *= (design.per_incident / design.weights.sum() / len(replicates))[..., None, None]
     return sums.reshape(-1, *sums.shape[2:]) if by_period else sums.sum(axis=0)

@@ -12,7 +12,8 @@ from cfrsim.dispatch.dispatcher import MEASURES
 from cfrsim.errors import listing, warn
 from cfrsim.scenario.model import scenario_error
 from cfrsim.scenario.policies import Policy
-from cfrsim.simulation.model import Plan, Setup, warn_of_far_travel
+from cfrsim.simulation.model import Plan
+from cfrsim.simulation.setup import Setup, warn_of_far_travel
 from cfrsim.studies.optimize.budget import Budget, nearest_feasible
 from cfrsim.studies.optimize.candidates import Restrictions, complexity
 from cfrsim.studies.optimize.problem import TODAY, Problem

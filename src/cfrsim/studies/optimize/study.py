@@ -19,9 +19,10 @@ from cfrsim.scenario.loading import input_files
 from cfrsim.scenario.model import Scenario, check_scenario, period_shares, scenario_error
 from cfrsim.scenario.placement import policies as policies_of
 from cfrsim.simulation.design import zone_design
-from cfrsim.simulation.model import Plan, Setup
+from cfrsim.simulation.model import Plan
 from cfrsim.simulation.run import Run
 from cfrsim.simulation.runner import Progress, open_runner
+from cfrsim.simulation.setup import Setup
 from cfrsim.simulation.sweep import sweep
 from cfrsim.studies.optimize import files
 from cfrsim.studies.optimize.budget import Budget
@@ -148,7 +149,7 @@ def optimize(
         with collect_warnings() as raised:
             findings.warn()
         run.warnings.extend(raised)
-        curve = frontier(search, budget.limits(search.today), findings.incidents_per_year)
+        curve = frontier(search, budget.limits(search.today))
         if scheduler is not None:
             run.complete()
     return Recommendation(run, findings, curve)

@@ -32,6 +32,7 @@ class Contest:
     tree: list[str]
     tree_set: str
     trained: int
+    majority: bool  # whether the majority guess is "answered"
     answered: Bools
     chances: Floats
 
@@ -53,9 +54,9 @@ def hold_contest(
     if len(alerts) < _LEAST_ALERTS or fewest < _LEAST_OF_A_CLASS:
         raise InputError(
             f"{label}: Too little data to train: {len(alerts):,} alerts, of which "
-            f"{answered.sum():,} "
-            f"were answered. It takes {_LEAST_ALERTS}, with {_LEAST_OF_A_CLASS} answered and "
-            f"{_LEAST_OF_A_CLASS} ignored in each part of the split. Export a longer period."
+            f"{answered.sum():,} were answered. It takes {_LEAST_ALERTS}, with {_LEAST_OF_A_CLASS} "
+            f"answered and {_LEAST_OF_A_CLASS} ignored in each part of the split. Export a longer "
+            "period."
         )
     entries = [("event", MAJORITY), *((s, name) for s in features.sets for name in CLASSIFIERS)]
     rows, models, errors = [], [], []
@@ -78,6 +79,7 @@ def hold_contest(
         tree=tree_lines(models[tree], table),
         tree_set=entries[tree][0],
         trained=int(past.sum()),
+        majority=bool(answered[past].mean() >= 0.5),
         answered=answered[~past],
         chances=chance(models[best], table[~past]),
     )

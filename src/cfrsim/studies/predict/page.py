@@ -25,10 +25,8 @@ def predict_page(
 ) -> str:
     """Return the page: the answer, all scores, the tree and the calibration plot."""
     rows = list(contest.metrics.itertuples())
-    majority = np.mean(contest.answered) == rows[0].accuracy
-    gains = ((contest.chances >= 0.5) == contest.answered).astype(float) - (
-        contest.answered == majority
-    )
+    right = (contest.chances >= 0.5) == contest.answered
+    gains = right.astype(float) - (contest.answered == contest.majority)
     return render_page(
         "predict.html",
         log=log,

@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Iterable, Mapping
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -10,7 +9,7 @@ import pandas as pd
 import tomli_w
 
 from cfrsim.arguments import check_whole
-from cfrsim.errors import InputError, collect_warnings, warn
+from cfrsim.errors import collect_warnings, warn
 from cfrsim.inputs.logs import Log, read_log
 from cfrsim.inputs.logs_columns import Statuses
 from cfrsim.report.csv import write_csv
@@ -20,8 +19,8 @@ from cfrsim.simulation.runner import Progress, Runner
 from cfrsim.studies.night import check_night_hours
 from cfrsim.studies.predict.features import build_features
 from cfrsim.studies.predict.page import predict_page
+from cfrsim.studies.predict.screening import usable
 
-_TELLTALE_GAP = 0.25  # between the shares of blanks in answered and in ignored alerts
 _PER_VOLUNTEER = "volunteers.csv"
 
 
@@ -41,11 +40,11 @@ class Prediction:
     """
 
     def __init__(
-        self, log: Log, hours: tuple[int, int], seed: int, progress: Progress, inputs: list[Path]
+        self, log: Log, hours: tuple[int, int], seed: int, progress: Progress, warnings: list[str]
     ) -> None:
         from cfrsim.studies.predict.contest import hold_contest
 
-        self._log, self._hours, self._inputs = log, hours, inputs
+        self._log, self._hours, self.warnings = log, hours, warnings
         self._features = build_features(log.alerts, log.attributes, hours)
         # False alarms are history, but nobody knows whether they were ignored or called off.
         true = (
@@ -63,7 +62,6 @@ class Prediction:
         recalls = {k: round(float(chosen[k]), 3) for k in ("recall_ignored", "recall_answered")}
         self.settings: dict[str, Any] = {"predictor": recalls}
         self.synthetic = log.synthetic
-        self.warnings: list[str] = []
         for name, reason in self.not_built.items():
             warn(f'{log.label}: The feature set "{name}" is not built, because {reason}.')
 
@@ -83,7 +81,7 @@ class Prediction:
         page = predict_page(
             self._log, self.excluded, self._features, self._contest, settings, self.warnings
         )
-        with output_folder(Path(out), inputs=self._inputs, stale=[_PER_VOLUNTEER]) as folder:
+        with output_folder(Path(out), inputs=self._log.files, stale=[_PER_VOLUNTEER]) as folder:
             write_csv(self.metrics, folder / "metrics.csv")
             (folder / "settings.toml").write_text(settings, encoding="utf-8")
             (folder / PAGE).write_text(page, encoding="utf-8")
@@ -124,44 +122,8 @@ def predict(
     """
     check_night_hours(night_hours)
     check_whole("seed", seed, 0, 2**32 - 1)
-    source = log if isinstance(log, pd.DataFrame) else Path(log)
     options = {"date_order": date_order, "sheet": sheet, "encoding": encoding, "decimal": decimal}
     with collect_warnings() as warnings:
-        read = _without_telltales(
-            _timed(
-                read_log(
-                    source, columns=columns, statuses=statuses, attributes=attributes, **options
-                )
-            )
-        )
-        inputs = [source] if isinstance(source, Path) else []
-        found = Prediction(read, night_hours, seed, Runner(progress=progress).progress, inputs)
-    found.warnings = warnings
-    return found
-
-
-def _without_telltales(log: Log) -> Log:
-    """Leave out a column that is filled in only after an answer, and so would give it away."""
-    answered, tables = log.alerts["reply"] != "none", []
-    for table in (log.alerts, log.attributes):
-        checked = table if table is log.attributes else table.filter(["distance_m", "caller"])
-        blank = (checked.isna() | checked.isin(["", -1])).astype(float)
-        gap = (blank[answered].mean() - blank[~answered].mean()).abs()
-        telltales = list(gap.index[gap > _TELLTALE_GAP])
-        for name in telltales:
-            warn(f'{log.label}: "{name}" is left out, because being blank gives away the reply.')
-        tables.append(table.drop(columns=telltales))
-    return replace(log, alerts=tables[0], attributes=tables[1])
-
-
-def _timed(log: Log) -> Log:
-    """Keep the alerts that can be put in order."""
-    if "alert_time" not in log.alerts:
-        raise InputError(
-            f"{log.label} has no alert times, so past and future cannot be told apart. Name that "
-            "column with --column alert_time=NAME."
-        )
-    timed = log.alerts["alert_time"].notna()
-    untimed = {"no alert time": int((~timed).sum()) + log.excluded.get("no alert time", 0)}
-    alerts, attributes = (t[timed].reset_index(drop=True) for t in (log.alerts, log.attributes))
-    return replace(log, alerts=alerts, attributes=attributes, excluded=log.excluded | untimed)
+        read = read_log(log, columns=columns, statuses=statuses, attributes=attributes, **options)
+        progress = Runner(progress=progress).progress
+        return Prediction(usable(read), night_hours, seed, progress, warnings)

@@ -7,8 +7,8 @@ import numpy as np
 from cfrsim.arrays import Floats, Ints
 from cfrsim.dispatch.dispatcher import MEASURES
 from cfrsim.scenario.model import scenario_error
-from cfrsim.simulation.model import Setup
 from cfrsim.simulation.runner import Runner
+from cfrsim.simulation.setup import Setup
 from cfrsim.studies.recruit.margins import Gauge, Margins
 from cfrsim.studies.recruit.outlook import Outlook
 from cfrsim.studies.recruit.question import Question

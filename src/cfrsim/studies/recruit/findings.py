@@ -8,9 +8,9 @@ import pandas as pd
 from cfrsim.report.measures import time_limit
 from cfrsim.report.numbers import decimals, number, percent
 from cfrsim.scenario.model import Scenario
+from cfrsim.studies.gain_unit import Unit
 from cfrsim.studies.recruit.adviser import Advice
 from cfrsim.studies.recruit.question import Question
-from cfrsim.studies.recruit.tables import Unit
 
 LABELS = {
     "today": "Today's volunteers",

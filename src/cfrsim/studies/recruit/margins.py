@@ -9,11 +9,11 @@ from scipy import sparse
 from cfrsim.arrays import Floats, Ints
 from cfrsim.simulation.design import Design, allocate
 from cfrsim.simulation.replicate import draw_crowds, run_incidents
-from cfrsim.simulation.runner import Runner
+from cfrsim.simulation.runner import Runner, blocks
 from cfrsim.simulation.streams import Pass, Purpose, stream
 from cfrsim.simulation.tally import t_value
 from cfrsim.studies.recruit.probes import Probes, Replay
-from cfrsim.studies.recruit.recruits import Ground, blocks, joined
+from cfrsim.studies.recruit.recruits import Ground, block_size, joined
 
 _PROBES_PER_INCIDENT = 8
 _FEWEST_PROBES = 4  # in a zone and replicate
@@ -54,7 +54,7 @@ class Gauge:
         """Simulate about `samples` incidents with `recruits` added to each zone."""
         design, count = self._ground.design(recruits.sum(), samples)
         shared = self._ground, self._objective, design, recruits, self._probes, self._seed
-        tasks = blocks(design, range(self._used, self._used + count))
+        tasks = blocks(range(self._used, self._used + count), block_size(design))
         self._used += count
         self.samples += count * design.size
         results = self._runner.map(stage, _run_block, shared, tasks)
@@ -87,7 +87,7 @@ def _run_block(
     replicates: range,
 ) -> _Sums:
     model, zones = ground.model, len(probes)
-    weights = design.weights / design.weights.sum() / np.maximum(design.counts, 1)
+    weights = design.per_incident / design.weights.sum()
     zone_of = np.repeat(np.arange(zones), probes)
     values, helped, replays = np.zeros((len(replicates), zones + 1)), *np.zeros((2, zones))
     overlaps = []

@@ -5,7 +5,7 @@ the same replies from everyone else. The probe takes its place in the order of d
 capped or batched policy it pushes a farther volunteer back.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -48,7 +48,7 @@ class Probes:
         incident = np.repeat(np.arange(len(near.zone)), np.diff(near.starts))
         usual_m = usual.distance_m[: usual.starts[-1]]
         starts, order = _with_probe(usual.starts, usual_m, incident, near.distance_m)
-        both = chunk.responses, dispatcher.responses(near, self._answer_chance)
+        both: tuple[Any, Any] = chunk.responses, dispatcher.responses(near, self._answer_chance)
         responses = Responses(*(np.concatenate(p).take(order) for p in zip(*both, strict=True)))
         distance_m = np.concatenate([usual_m, near.distance_m]).take(order)
         rules = usual.zone[incident], dispatcher.rule_of, dispatcher.rules

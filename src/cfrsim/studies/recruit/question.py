@@ -9,7 +9,7 @@ from cfrsim.arrays import Ints
 from cfrsim.errors import InputError, suggest, warn
 from cfrsim.limits import MAX_VOLUNTEERS, MIN_GROUP
 from cfrsim.scenario.model import Scenario, scenario_error
-from cfrsim.simulation.model import Setup
+from cfrsim.simulation.setup import Setup
 from cfrsim.simulation.zone_facts import zone_facts
 from cfrsim.studies.recruit.recruits import Ground
 

@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cfrsim.arrays import Floats, Ints
-from cfrsim.city.surface import Density, Surface, patchwork
+from cfrsim.city.surface import Density, Surface
 from cfrsim.city.volunteers import Volunteers
 from cfrsim.simulation.design import Design, zone_design
-from cfrsim.simulation.model import Model, Setup
+from cfrsim.simulation.model import Model
 from cfrsim.simulation.replicate import Crowd
+from cfrsim.simulation.setup import Setup
 
 
 @dataclass(frozen=True)
@@ -25,13 +26,7 @@ class Ground:
         """Return a scenario's city under the plan of that name."""
         geography = setup.geography
         homes = geography.people() or geography.land
-        present = []
-        for groups in setup.local:
-            zones_of: dict[Surface | None, list[int]] = {}
-            for group in groups:
-                layer = geography.people(group.settings.population.value) or homes
-                zones_of.setdefault(layer, []).extend(group.zones)
-            present.append(patchwork(zones_of))
+        present = [geography.people_during(groups) or homes for groups in setup.local]
         return cls(setup.model.with_plans([setup.plans[plan]]), homes, present)
 
     @property
@@ -90,7 +85,6 @@ def joined(crowd: Crowd, recruits: Crowd) -> Crowd:
     return Crowd(Volunteers._make(volunteers), *chances)
 
 
-def blocks(design: Design, replicates: range) -> list[tuple[range]]:
-    """Cut replicates into tasks. The cuts are fixed, so the workers change no digit."""
-    size = max(8_000 // design.size, 2)
-    return [(replicates[at : at + size],) for at in range(0, len(replicates), size)]
+def block_size(design: Design) -> int:
+    """Return the replicates in a task: few, because each is run several times over."""
+    return max(8_000 // design.size, 2)

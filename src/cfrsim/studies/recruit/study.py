@@ -15,12 +15,13 @@ from cfrsim.scenario.loading import input_files
 from cfrsim.scenario.model import Scenario
 from cfrsim.simulation.assumptions import assumptions
 from cfrsim.simulation.runner import Progress, Runner
+from cfrsim.studies.gain_unit import Unit
 from cfrsim.studies.recruit.adviser import Adviser
 from cfrsim.studies.recruit.findings import Findings
 from cfrsim.studies.recruit.page import page
 from cfrsim.studies.recruit.question import Question, choose_plan
 from cfrsim.studies.recruit.search import too_noisy
-from cfrsim.studies.recruit.tables import Unit, comparison_table, zone_table
+from cfrsim.studies.recruit.tables import comparison_table, zone_table
 
 FILES = _, _RANKING, _COMPARISON = PAGE, "recruit.csv", "comparison.csv"
 

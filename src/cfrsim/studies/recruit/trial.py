@@ -10,10 +10,10 @@ from cfrsim.dispatch.dispatcher import MEASURES
 from cfrsim.limits import MAX_SAMPLES
 from cfrsim.simulation.design import Design
 from cfrsim.simulation.replicate import draw_crowds, run_incidents
-from cfrsim.simulation.runner import Runner
+from cfrsim.simulation.runner import Runner, blocks
 from cfrsim.simulation.streams import Pass, Purpose, stream
 from cfrsim.simulation.tally import Tally
-from cfrsim.studies.recruit.recruits import Ground, blocks, joined
+from cfrsim.studies.recruit.recruits import Ground, block_size, joined
 
 TODAY, ADVICE = 0, 1  # the first two allocations
 _PRECISION = 0.02  # the half-width sought for an advantage, as a share of the advice's gain
@@ -60,7 +60,7 @@ def run_trial(
 
     def run(stage: str, replicates: range) -> None:
         shared = ground, design, allocations, seed, attempt
-        for block in runner.map(stage, _run_block, shared, blocks(design, replicates)):
+        for block in runner.map(stage, _run_block, shared, blocks(replicates, block_size(design))):
             trial.merge(block)
 
     again = f", attempt {attempt + 1}" if attempt else ""
@@ -118,8 +118,7 @@ def _run_block(
             signed_up = place < taken[zone]
             recruits = [new._replace(availability=new.availability * signed_up) for new in waiting]
             for chunk in run_incidents(model, design, list(map(joined, today, recruits)), *name):
-                period, stratum, _, incidents, _, dispatched = chunk
-                model.dispatchers[period].add_outcomes(own[period], stratum, incidents, dispatched)
+                chunk.add_outcomes(model, own)
         by_stratum = sums.reshape(len(counts), -1, len(MEASURES)).swapaxes(0, 1)
         trial.from_today.add(by_stratum.copy(), design.averaging)
         trial.from_advice.add(by_stratum[:, _swapped(len(counts))].copy(), design.averaging)
