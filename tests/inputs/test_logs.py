@@ -103,3 +103,19 @@ def test_times_that_lost_their_seconds_are_refused():
     log = pd.DataFrame({"status": "Accepted", "delay_s": [0, 60, 60, 120] * 5})
     with pytest.raises(cfrsim.InputError, match="lost their seconds"):
         read_log(log)
+
+
+def test_one_table_can_be_read_in_two_ways_and_a_short_log_is_doubted():
+    log = pd.DataFrame({"status": list("aabb" + "cccc"), "delay_s": 40})
+    usual = {"log": log, "statuses": {"accept": "a", "reject": "b", "none": "c"}}
+    other = {"log": log, "statuses": {"accept": "c", "reject": "b", "none": "a"}}
+    found = cfrsim.check(town(replies=usual, where={"rural": {"replies": other}}))
+    shares = [text[:5] for topic, text in found.assumptions if topic.startswith("Replies")]
+    assert shares == ["25.0%", "50.0%"]
+    assert any("holds only 8 alerts" in text for text in found.warnings)
+
+
+def test_excels_day_numbers_are_refused_with_the_cause():
+    log = pd.DataFrame({"status": ["Accepted"], "alert_time": [45335.9997]})
+    with pytest.raises(cfrsim.InputError, match=r"row 1.*Excel's count of days"):
+        read_log(log)

@@ -54,6 +54,27 @@ def test_the_line_is_through_bin_medians_without_the_first_bin_and_zero_times():
     assert line == {"intercept_kmh": 2.5, "slope_kmh_per_m": 0.01, "up_to_m": 400}
 
 
+def test_a_line_that_would_start_below_zero_is_held_just_above_it():
+    metres = np.repeat([150, 250, 350, 450], 30)
+    log = pd.DataFrame({"status": "Accepted", "delay_s": 30, "distance_m": metres})
+    found = cfrsim.calibrate(log.assign(travel_s=np.repeat([250, 243, 240, 238], 30)))
+    line = found.settings["travel"]["speed_line"]
+    seconds = 3.6 * metres / (line["intercept_kmh"] + line["slope_kmh_per_m"] * metres)
+    assert line["intercept_kmh"] == 0.1
+    assert seconds == pytest.approx(np.full(len(metres), 240), rel=0.03)
+    assert any("barely grow with distance" in text for text in found.warnings)
+
+
+@pytest.mark.parametrize(
+    ("mark", "doubted"),
+    [("Z", True), (" UTC", True), ("+00:00", True), ("+13:00", False), ("", False)],
+)
+def test_times_in_utc_are_not_silently_taken_for_the_local_night(mark, doubted):
+    times = pd.date_range("2024-01-01", periods=400, freq="37min").strftime("%Y-%m-%dT%H:%M:%S")
+    log = pd.DataFrame({"status": "Accepted", "delay_s": 30, "alert_time": times + mark})
+    assert any("marked as UTC" in text for text in cfrsim.calibrate(log).warnings) == doubted
+
+
 def test_too_little_data_gets_a_message_and_no_fit():
     with pytest.raises(cfrsim.InputError, match="Too little data to fit: 60 alerts"):
         cfrsim.calibrate(synthetic.synthetic_log(incidents=10))

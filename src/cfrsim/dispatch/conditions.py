@@ -8,8 +8,8 @@ from scipy import special
 
 from cfrsim.arrays import Floats
 from cfrsim.dispatch.delays import delay_values, mid_shares
+from cfrsim.dispatch.logged import logged_replies
 from cfrsim.inputs.layers import label
-from cfrsim.inputs.logs import read_log
 from cfrsim.scenario import presets
 from cfrsim.scenario.behaviour import REPLY_KEYS, Replies, SpeedLine, Travel, check_reply_shares
 from cfrsim.scenario.delays import Delay, check_not_minutes
@@ -50,7 +50,7 @@ class ConditionsBuilder:
     """Collects behaviours, reading each file once. Its methods raise `ValueError`."""
 
     def __init__(self, usual: Replies) -> None:
-        self._logs: dict[int, Replies] = {}
+        self._logs: dict[tuple[int, str], Replies] = {}
         self._slices: dict[int, tuple[Delay, int, int]] = {}
         self._tables: list[Floats] = []
         self._rows: list[tuple[float, ...]] = []
@@ -62,6 +62,12 @@ class ConditionsBuilder:
         """Return every reply setting: the table's own, over those of its log or preset."""
         base = presets.REPLIES[replies.preset] if replies.log is None else self._from_log(replies)
         merged = base.given() | replies.given()
+        if missing := next((key for key in REPLY_KEYS if key not in merged), None):
+            assert replies.log is not None
+            raise ValueError(
+                f"{label(replies.log)} holds no {missing.split('_')[0]} with a delay to resample. "
+                f"Check columns and statuses, or give {missing} beside log."
+            )
         check_reply_shares(merged["accept"], merged["reject"])
         return {key: merged[key] for key in REPLY_KEYS}
 
@@ -112,28 +118,8 @@ class ConditionsBuilder:
         return self._slices[id(delay)][1:]
 
     def _from_log(self, replies: Replies) -> Replies:
-        """Drawing a reply, then a delay from those with that reply, resamples both jointly."""
-        assert replies.log is not None
-        if id(replies.log) not in self._logs:
-            alerts = read_log(
-                replies.log,
-                columns=replies.columns,
-                statuses=replies.statuses,
-                date_order=replies.date_order,
-                **replies.reading(),
-            ).alerts
-            found: dict[str, Any] = {"accept_arrival": 1.0, "silent_arrival": 0.0}
-            for reply in ("accept", "reject"):
-                delays = alerts.loc[alerts["reply"] == reply, "delay_s"]
-                found[reply] = len(delays) / max(len(alerts), 1)
-                if delays.notna().any():
-                    values = delays.dropna().sort_values().tolist()
-                    found[f"{reply}_delay_s"] = Delay.model_construct(values=values)
-                    check_not_minutes(f"{reply}_delay_s in the log", float(np.median(values)))
-                elif f"{reply}_delay_s" not in replies.given():
-                    raise ValueError(
-                        f"{label(replies.log)} holds no {reply} with a delay to resample. Check "
-                        f"columns and statuses, or give {reply}_delay_s beside log."
-                    )
-            self._logs[id(replies.log)] = Replies.model_construct(**found)
-        return self._logs[id(replies.log)]
+        own = replies.given()
+        key = id(replies.log), repr([own.get(k) for k in sorted(own.keys() - {"log", *REPLY_KEYS})])
+        if key not in self._logs:
+            self._logs[key] = logged_replies(replies)
+        return self._logs[key]

@@ -20,6 +20,11 @@ def day_and_month(text: str) -> tuple[int, int] | None:
     return (int(found[1]), int(found[2])) if found else None
 
 
+def is_utc(text: str) -> bool:
+    """Whether a time is marked as being in UTC."""
+    return re.search(r"\d ?(Z|UTC|GMT|(UTC|GMT)?\+00(:?00)?)( \(.*\))?$", text, re.I) is not None
+
+
 def to_time(text: str, order: str) -> datetime | None:
     """Return the time on the local clock, without its zone, or None for what is no date."""
     try:

@@ -17,6 +17,7 @@ from cfrsim.inputs.table import Table
 from cfrsim.inputs.table_files import read_table
 
 LONGEST_DELAY_S = 7200
+LEAST_ALERTS = 100  # for shares that can be relied on
 _YES = {"1": 1.0, "true": 1.0, "yes": 1.0, "y": 1.0, "0": 0.0, "false": 0.0, "no": 0.0, "n": 0.0}
 
 
@@ -36,6 +37,7 @@ class Log:
     attributes: pd.DataFrame  # of the volunteer, for each alert
     volunteer_ids: list[str]  # by number; none if they are names or contact details
     synthetic: bool
+    utc: bool  # whether the alerts' times are marked so
 
 
 def read_log(
@@ -98,6 +100,7 @@ def read_log(
         attributes=personal.loc[merged.index].reset_index(drop=True),
         volunteer_ids=ids,
         synthetic="synthetic" in table.label.casefold() or table.find("synthetic") is not None,
+        utc="alert_time" in roles and table.in_utc(roles["alert_time"]),
     )
 
 

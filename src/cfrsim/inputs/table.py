@@ -1,5 +1,6 @@
 """A table's columns as text, numbers or times, with errors that name the cell."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -121,8 +122,18 @@ class Table:
         ]
         if any(wrong):
             remedy = "is not a date. Write it as 2024-03-31 14:05:00, or check date_order."
+            if re.fullmatch(r"[3-6]\d{4}([.,]\d+)?", texts[wrong.index(True)]):
+                remedy = (
+                    "looks like Excel's count of days. Give the column the format "
+                    "yyyy-mm-dd hh:mm:ss in Excel, and save it again."
+                )
             raise self._refusal(column, codes, texts, wrong, remedy)
         return pd.Series(np.array(found, dtype="datetime64[us]")[codes])
+
+    def in_utc(self, column: str) -> bool:
+        """Whether a column's times are all marked as UTC, and so may not be the local clock's."""
+        texts = [t for t in self._distinct(column)[1] if t.casefold() not in numerals.BLANKS]
+        return bool(texts) and all(map(dates.is_utc, texts))
 
     def _distinct(self, column: str) -> tuple[NDArray[np.intp], list[str]]:
         """Converting each distinct value once makes a grid of a million rows quick."""

@@ -1,11 +1,13 @@
 """CSV files that open correctly in Excel."""
 
 import csv
+import math
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+_ROWS_AT_ONCE = 10_000
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -25,17 +27,27 @@ def write_csv(frame: pd.DataFrame, path: str | Path) -> None:
     with Path(path).open("w", encoding="utf-8-sig", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(map(_cell, frame.columns))
-        writer.writerows(map(_cell, row) for row in frame.itertuples(index=False, name=None))
+        for start in range(0, len(frame), _ROWS_AT_ONCE):
+            part = frame.iloc[start : start + _ROWS_AT_ONCE]
+            writer.writerows(zip(*(_cells(column) for _, column in part.items()), strict=True))
 
 
 def plain_text(value: object) -> str:
     """Return a value as the output files spell it: rounded if a float, empty if missing."""
-    if pd.isna(value) is True:
-        return ""
     if isinstance(value, float | np.floating):
-        number = float(value) + 0.0  # Adding zero turns -0 into 0.
-        return f"{number:.0f}" if abs(number) >= 1e6 else f"{number:.7g}"
-    return str(value)
+        return _rounded(float(value))
+    return "" if pd.isna(value) is True else str(value)
+
+
+def _rounded(number: float) -> str:
+    if -1e6 < number < 1e6:
+        return f"{number + 0.0:.7g}"  # Adding zero turns -0 into 0.
+    return "" if math.isnan(number) else f"{number:.0f}"
+
+
+def _cells(column: pd.Series) -> list[str]:
+    """Knowing a column's type spares a check of each of a country's million numbers."""
+    return list(map(_rounded if column.dtype == np.float64 else _cell, column.tolist()))
 
 
 def _cell(value: object) -> str:

@@ -33,12 +33,12 @@ class Tally:
 
     def merge(self, other: "Tally") -> None:
         """Add another tally's replicates (Chan's formula)."""
-        total = self.replicates + other.replicates
-        gap, weight = other.mean - self.mean, self.replicates * other.replicates / total
-        self.squares += other.squares + weight * gap**2
-        self.change_squares += other.change_squares + weight * (gap - gap[:, :1]) ** 2
-        self.mean += gap * (other.replicates / total)
-        self.replicates = total
+        share = other.replicates / (self.replicates + other.replicates)
+        self.squares += other.squares
+        self.change_squares += other.change_squares
+        moments = self.mean, self.squares, self.change_squares
+        _move_means(*moments, other.mean, share, self.replicates * share)
+        self.replicates += other.replicates
 
     def estimate(self, *, change: bool = False) -> tuple[Floats, Floats]:
         """Return the means and their 95% half-widths. Groups without incidents are NaN."""
@@ -83,3 +83,24 @@ def _add(
             mean[group, k] += gap[k] * step
             squares[group, k] += kept * gap[k] ** 2
             change_squares[group, k] += kept * (gap[k] - baseline[k]) ** 2
+
+
+@compiled
+def _move_means(
+    mean: Floats,
+    squares: Floats,
+    change_squares: Floats,
+    other: Floats,
+    share: float,
+    weight: float,
+) -> None:
+    """Move the means a `share` of the way to others, and add the spread that lay between them."""
+    for group in range(len(mean)):
+        # The baseline comes last, because every other plan's change needs its old mean.
+        for plan in range(mean.shape[1] - 1, -1, -1):
+            for k in range(_MEASURES):
+                gap = other[group, plan, k] - mean[group, plan, k]
+                change = gap - (other[group, 0, k] - mean[group, 0, k])
+                squares[group, plan, k] += weight * gap**2
+                change_squares[group, plan, k] += weight * change**2
+                mean[group, plan, k] += share * gap

@@ -2,7 +2,8 @@
 
 import pandas as pd
 
-from cfrsim.errors import InputError
+from cfrsim.errors import InputError, warn
+from cfrsim.inputs.logs import Log
 
 
 def check_night_hours(hours: tuple[int, int]) -> None:
@@ -14,6 +15,16 @@ def check_night_hours(hours: tuple[int, int]) -> None:
     ):
         raise InputError(
             f"night_hours = {hours}: Give two different hours from 0 to 24, such as 22 and 7."
+        )
+
+
+def doubt_clock(log: Log, hours: tuple[int, int]) -> None:
+    """Warn when a log's night may not be the city's."""
+    if log.utc:
+        warn(
+            f"{log.label}: Its times are marked as UTC, so the night is taken from {hours[0]}:00 "
+            f"to {hours[1]}:00 UTC. If the local clock differs, give the night's hours in UTC "
+            "with --night-hours, or convert the times."
         )
 
 

@@ -8,11 +8,11 @@ import pandas as pd
 from cfrsim.arrays import Floats
 from cfrsim.dispatch.delays import mid_shares
 from cfrsim.errors import InputError, warn
-from cfrsim.inputs.logs import Log
-from cfrsim.studies.night import at_night
+from cfrsim.inputs.logs import LEAST_ALERTS, Log
+from cfrsim.studies.night import at_night, doubt_clock
 
 ANSWERS = ("accept", "reject")
-LEAST_ALERTS, LEAST_DELAYS = 100, 20
+LEAST_DELAYS = 20
 _QUANTILES = 100
 
 
@@ -74,6 +74,7 @@ def fit_periods(log: Log, hours: tuple[int, int]) -> tuple[float, dict[str, Repl
     if "alert_time" not in log.alerts:
         warn(f"{log.label} has no alert times, so day and night are not told apart.")
         return 0, {}
+    doubt_clock(log, hours)
     alerts = log.alerts.dropna(subset="alert_time")
     night = at_night(alerts["alert_time"], hours)
     if min(night.sum(), (~night).sum()) < LEAST_ALERTS:

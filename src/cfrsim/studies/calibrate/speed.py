@@ -12,6 +12,7 @@ from cfrsim.limits import MAX_RADIUS_M
 from cfrsim.scenario.behaviour import SpeedLine
 
 BIN_M, LEAST_TRIPS, LEAST_BINS = 100, 10, 3
+_LEAST_KMH = 0.1
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,15 @@ def _line(bins: pd.DataFrame, label: str) -> SpeedLine | None:
             f"{len(bins)}."
         )
         return None
-    slope, intercept = np.polyfit(bins["distance_m"], bins["speed_kmh"], 1)
+    metres, kmh = bins["distance_m"], bins["speed_kmh"]
+    slope, intercept = np.polyfit(metres, kmh, 1)
+    # Where setting off takes longer than the way, speed is about in proportion to distance.
+    if intercept < _LEAST_KMH <= kmh.min():
+        warn(
+            f"{label}: Travel times barely grow with distance, so the best line would start at "
+            f"{intercept:.2f} km/h. It is fitted through {_LEAST_KMH} km/h instead. Check the plot."
+        )
+        slope, intercept = metres @ (kmh - _LEAST_KMH) / (metres @ metres), _LEAST_KMH
     try:
         return SpeedLine(
             intercept_kmh=round(float(intercept), 2),

@@ -16,7 +16,7 @@ from cfrsim.report.csv import write_csv
 from cfrsim.report.files import PAGE
 from cfrsim.report.folder import output_folder
 from cfrsim.simulation.runner import Progress, Runner
-from cfrsim.studies.night import check_night_hours
+from cfrsim.studies.night import check_night_hours, doubt_clock
 from cfrsim.studies.predict.features import build_features
 from cfrsim.studies.predict.page import predict_page
 from cfrsim.studies.predict.screening import usable
@@ -125,5 +125,6 @@ def predict(
     options = {"date_order": date_order, "sheet": sheet, "encoding": encoding, "decimal": decimal}
     with collect_warnings() as warnings:
         read = read_log(log, columns=columns, statuses=statuses, attributes=attributes, **options)
+        doubt_clock(read, night_hours)
         progress = Runner(progress=progress).progress
         return Prediction(usable(read), night_hours, seed, progress, warnings)
