@@ -10,6 +10,7 @@ from affine import Affine
 from cfrsim.arrays import Floats
 from cfrsim.errors import InputError, warn
 from cfrsim.inputs import lattice
+from cfrsim.inputs.cell_ids import read_identifiers
 from cfrsim.inputs.coordinates import Coordinates, coordinate_columns, read_coordinates
 from cfrsim.inputs.counts import people_column, read_values, to_people
 from cfrsim.inputs.geometry import choose_crs, to_degrees
@@ -35,7 +36,7 @@ def read_grid(
 ) -> Grid | Areas:
     """Return a table's populated cells, located by `points`, identifiers or coordinates."""
     size_m, anchor, name = settings.cell_size_m, settings.anchor, table.label
-    if points is None and (named := lattice.read_identifiers(table)):
+    if points is None and (named := read_identifiers(table)):
         system = choose_crs(named.crs, settings.crs, name)
         if system is None or (size_m and named.size_m and size_m != named.size_m):
             raise InputError(f"{name}: Its identifiers give the cells' size. Remove cell_size_m.")

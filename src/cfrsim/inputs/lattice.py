@@ -1,7 +1,4 @@
-"""The cells behind a table's coordinates or cell identifiers."""
-
-import re
-from typing import NamedTuple
+"""The spacing and the true areas of a grid's cells."""
 
 import numpy as np
 import pyproj
@@ -9,52 +6,9 @@ from affine import Affine
 from numpy.typing import NDArray
 
 from cfrsim.arrays import Floats
-from cfrsim.errors import InputError
 from cfrsim.inputs.geometry import GEOD
-from cfrsim.inputs.table import Table
 
 METRES_PER_DEGREE = 111_200
-_INSPIRE = r"^CRS(?P<crs>\d+)RES(?P<size>\d+)(?P<unit>k?m)N(?P<y>\d+)E(?P<x>\d+)$"
-_SHORT_INSPIRE = r"^(?P<size>\d+)(?P<unit>k?m)N(?P<y>\d+)E(?P<x>\d+)$"
-_DUTCH = r"^E(?P<x>\d{4})N(?P<y>\d{4})$"
-
-
-class Identified(NamedTuple):
-    """The lower left corners that cell identifiers stand for, with NaN where there is none."""
-
-    x: Floats
-    y: Floats
-    crs: str
-    size_m: float | None
-    column: str
-
-
-def read_identifiers(table: Table) -> Identified | None:
-    """Return the cells named in the INSPIRE or the Dutch style, if a column holds such names."""
-    for column in table.columns:
-        first = [str(value).strip() for value in table.frame[column].iloc[:20]]
-        styles = (_INSPIRE, _SHORT_INSPIRE, _DUTCH)
-        style = next((s for s in styles if any(re.match(s, text, re.I) for text in first)), None)
-        if style is None:
-            continue
-        parts = table.text(column).str.extract(style, flags=re.I)
-        x, y = (parts[axis].astype(float).to_numpy() for axis in "xy")
-        if style == _DUTCH:
-            return Identified(100 * x, 100 * y, "EPSG:28992", None, column)
-        kinds = parts.drop(columns=["x", "y"]).dropna().drop_duplicates()
-        if len(kinds) > 1:
-            raise InputError(
-                f'{table.place(np.arange(len(table)) == kinds.index[1])}: "{column}" names cells '
-                "of different grids. Keep one cell size."
-            )
-        kind = kinds.iloc[0]
-        size = int(kind["size"]) * (1000 if kind["unit"].lower() == "km" else 1)
-        if style == _INSPIRE:
-            return Identified(x, y, f"EPSG:{kind['crs']}", size, column)
-        # The short form drops as many zeros as the cell size ends in.
-        scale = 10 ** (len(str(size)) - len(str(size).rstrip("0")))
-        return Identified(scale * x, scale * y, "EPSG:3035", size, column)
-    return None
 
 
 def spacing(values: Floats, tolerance: float) -> float | None:

@@ -3,18 +3,38 @@
 import re
 from collections.abc import Iterable
 
+import numpy as np
+
+from cfrsim.arrays import Floats
+
 BLANKS = frozenset({"", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "<null>", "-", "–", "."})
+_NOT_PLAIN = re.compile(r"[^0-9.eE+-]")
 _GROUPING = re.compile(r"(?<=\d)[ '’\xa0\u202f\u2009](?=\d{3}(?!\d))")
 # A lone mark before exactly three digits could be either a decimal mark or a separator.
 _EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")
 _SPELLINGS = {
     mark: re.compile(
-        rf"[-+]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other}]\d{{2,3}})*[{other}]\d{{3}})(?:[{mark}]\d*)?"
-        rf"|[{mark}]\d+)(?:[eE][-+]?\d+)?",
+        # A number has an exponent or separators, never both.
+        rf"[-+]?(?:(?:\d+(?:[{mark}]\d*)?|[{mark}]\d+)(?:[eE][-+]?\d+)?"
+        rf"|[1-9]\d{{0,2}}(?:[{other}]\d{{2,3}})*[{other}]\d{{3}}(?:[{mark}]\d*)?)",
         re.ASCII,
     )
     for mark, other in (".,", ",.")
 }
+
+
+def plain_numbers(texts: list[str]) -> Floats | None:
+    """Convert at once texts of digits with certain decimal points. None if any needs more care."""
+    joined = "".join(texts)
+    if _NOT_PLAIN.search(joined):
+        return None
+    if "." in joined and all(is_ambiguous(text) for text in texts if "." in text):
+        return None
+    try:
+        numbers = np.array([float(text or "nan") for text in texts])
+    except ValueError:
+        return None
+    return None if np.isinf(numbers).any() else numbers
 
 
 def tidy(text: str) -> str:

@@ -47,9 +47,11 @@ def csv_rows(path: Path, encoding: str | None) -> tuple[Rows, str]:
 def _reader(text: str, delimiter: str, *, strict: bool = False) -> Any:
     if delimiter in ' "':
         delimiter = "\t"
-    lines = io.StringIO(
-        re.sub(r'(?<=") +(?=[,;\r\n]|$)', "", text) if '" ' in text else text, newline=""
-    )
+    if '" ' in text:
+        text = re.sub(r'(?<=") +(?=[,;\r\n]|$)', "", text)
+    # A StringIO would take four bytes for each character.
+    data = io.BytesIO(text.encode("utf-8", "replace"))
+    lines = io.TextIOWrapper(data, "utf-8", newline="")
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 

@@ -86,6 +86,8 @@ class Table:
             values = self.frame[column].to_numpy(float, na_value=np.nan)
             return np.asarray(np.where(np.isinf(values), np.nan, values))
         codes, texts = self._distinct(column)
+        if self.decimal != "," and (plain := numerals.plain_numbers(texts)) is not None:
+            return plain[codes]
         shares = [percent and text.endswith("%") for text in texts]
         texts = [numerals.tidy(t[:-1] if s else t) for t, s in zip(texts, shares, strict=True)]
         mark = self._decimal_mark(column, codes, texts)
