@@ -72,8 +72,9 @@ def plans() -> None:
 
 
 def country() -> None:
-    """All New Zealand, 27 policies, 10 million incidents."""
-    print(f"  {run(measure.new_zealand(), 10_000_000)}")
+    """All New Zealand and a synthetic Chatham Islands, 27 policies, 10 million incidents."""
+    with tempfile.TemporaryDirectory() as folder:
+        print(f"  {run(measure.new_zealand(folder), 10_000_000)}")
 
 
 def commands() -> None:

@@ -8,6 +8,9 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+import geopandas as gpd
+import pandas as pd
+import shapely
 import tomli_w
 
 from cfrsim.studies.published import STUDY_POLICIES
@@ -77,6 +80,15 @@ def demo(policies: list[dict] = POLICIES, **tables: dict) -> dict:
     return study({"file": str(folder / "zones.kml")}, grid, policies, **tables)
 
 
-def new_zealand() -> dict:
-    units = str(reference_data() / "new_zealand" / "area_units_2013.gpkg")
+def with_chathams(units: Path) -> gpd.GeoDataFrame:
+    """Return the area units, which stop short of 180°, with a synthetic one at the Chathams."""
+    mainland = gpd.read_file(units).to_crs(4326)
+    columns = {"AUName": ["Chatham Islands (synthetic)"], "PopUR13": 600}
+    box = shapely.box(-176.7, -44.1, -176.35, -43.8)
+    return pd.concat([mainland, gpd.GeoDataFrame(columns, geometry=[box], crs=4326)])
+
+
+def new_zealand(folder: str) -> dict:
+    units = f"{folder}/units.gpkg"
+    with_chathams(reference_data() / "new_zealand" / "area_units_2013.gpkg").to_file(units)
     return study({"file": units, "name_field": "AUName"}, {"file": units, "value": "PopUR13"})

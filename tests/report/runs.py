@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from cfrsim.scenario.model import Map
+
 OUTCOMES = [
     "coverage",
     "survival",
@@ -140,7 +142,7 @@ def made_up_run(
             name="Made-up <town>",
             note="Synthetic {{ figures }}",
             credits=["Nobody & co"],
-            map=SimpleNamespace(tiles=tiles, attribution="Tiles by <us>"),
+            map=Map(tiles=tiles, attribution="Tiles by <us>"),
             outcomes=SimpleNamespace(coverage_s=300),
         ),
         seed=77,

@@ -26,7 +26,8 @@ def test_it_opens_with_where_coverage_is_poor_and_what_a_change_buys():
     assert "reaches 18% of incidents within 5 minutes: 30% in urban and 12% in rural" in words
     assert "lowest in Coast (10%)" in words
     assert "uncovered in Coast (90 a year)" in words
-    assert "more: 3.7 more survivors a year (± 0.1), for 8.00 more alerts per incident" in words
+    assert "more: 3.7 more survivors a year (± 0.1), for 8.00 more alerts and " in words
+    assert "more redundant arrivals per incident" in words
 
 
 def test_a_difference_within_noise_is_said_to_be_so():
@@ -82,6 +83,14 @@ def test_of_many_plans_the_best_stand_first_and_none_is_lost():
     assert names == ["p0", *(f"p{i}" for i in range(26, 0, -1))]
     assert len(tree.xpath("//details//tbody/tr")) == 21
     assert len(tree.xpath("//*[@id='trade-off']//figure[1]//*[@class='marker']")) == 27
+
+
+def test_a_plan_that_alerts_nobody_does_not_squeeze_the_trade_off():
+    markers = "//*[@id='trade-off']//figure[1]//*[@class='marker']"
+    tree = page(plans={"a": 3, "ambulance": 0, "b": 4})
+    assert len(tree.xpath(markers)) == 2
+    assert "Left out, for alerting nobody: ambulance." in text(tree, "//*[@id='trade-off']/p")[0]
+    assert len(page(plans={"ambulance": 0, "a": 3}).xpath(markers)) == 2
 
 
 def test_many_zones_each_of_its_own_class():

@@ -4,6 +4,7 @@ import pandas as pd
 import pytest
 
 import cfrsim
+from benchmarks.measure import with_chathams
 from tests.towns import row
 
 # From an independent implementation: coverage, survival, alerts, redundant arrivals.
@@ -106,7 +107,7 @@ def test_virginia_beach(reference_data, spread):
 
 
 def test_all_new_zealand_keeps_its_people(reference_data):
-    units = reference_data / "new_zealand" / "area_units_2013.gpkg"
+    units = with_chathams(reference_data / "new_zealand" / "area_units_2013.gpkg")
     scenario = cfrsim.Scenario(
         zones={"file": units, "name_field": "AUName"},
         population={"file": units, "value": "PopUR13"},
@@ -114,6 +115,9 @@ def test_all_new_zealand_keeps_its_people(reference_data):
         plans={"all": {"default": {"policy": "send_all"}}},
     )
     zones = cfrsim.simulate(scenario, samples=400_000).zones
-    assert zones["population"].sum() == pytest.approx(4_238_541, abs=1)
+    assert zones["population"].sum() == pytest.approx(4_238_541 + 600, abs=1)
+    chathams = row(zones, zone="Chatham Islands (synthetic)")
+    assert chathams["population"] == pytest.approx(600)
+    assert chathams["area_km2"] == pytest.approx(0.35 * 80.3 * 0.3 * 111.1, rel=0.002)
     assert zones["coverage"].isna().equals(zones["population"] == 0)
     assert zones["coverage"].isna().sum() == 19

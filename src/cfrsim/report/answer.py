@@ -20,7 +20,8 @@ _CHANGES = {
     "survivors_per_year": ("more survivors a year", "fewer survivors a year"),
     "survival": ("percentage points more survival", "percentage points less survival"),
     "coverage": ("percentage points more coverage", "percentage points less coverage"),
-    "alerts": ("more alerts per incident", "fewer alerts per incident"),
+    "alerts": ("more alerts", "fewer alerts"),
+    "redundant_arrivals": ("more redundant arrivals", "fewer redundant arrivals"),
 }
 
 
@@ -148,11 +149,13 @@ class Answer:
         return Markup("<b>{}</b>{}").format(_phrase(self.columns[0].measure, gain), interval)
 
     def _trade(self, plan: int) -> Markup:
-        alerts = self._alerts().change(plan)
-        if not alerts.direction:
-            return self._gain(plan) + ", with no clear change in alerts"
-        link = "for" if alerts.direction > 0 else "with"
-        return self._gain(plan) + f", {link} {_phrase(self._alerts().measure, alerts)}"
+        burdens = [(c.measure, c.change(plan)) for c in self.columns if not c.measure.benefit]
+        real = [(measure, change) for measure, change in burdens if change.direction]
+        if not real:
+            return self._gain(plan) + ", with no clear change in the burden on volunteers"
+        link = "for" if real[0][1].direction > 0 else "with"
+        costs = " and ".join(_phrase(*burden) for burden in real)
+        return self._gain(plan) + f", {link} {costs} per incident"
 
 
 def _phrase(measure: Measure, change: Reading) -> str:

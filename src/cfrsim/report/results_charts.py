@@ -11,6 +11,12 @@ from cfrsim.report.measures import Measure
 from cfrsim.simulation.run import Run
 
 
+def off_chart(classes: Figures) -> list[int]:
+    """Return the plans that alert nobody, where they would squeeze the others into a corner."""
+    silent = classes.value("alerts")[:, 0, 0] == 0
+    return np.flatnonzero(silent).tolist() if (~silent).sum() > 1 else []
+
+
 def trade_off_charts(
     run: Run, classes: Figures, benefit: Measure, featured: Sequence[int]
 ) -> list[Markup]:
@@ -22,6 +28,8 @@ def trade_off_charts(
     )
     groups = [[plan] for plan in featured]
     groups.append([plan for plan in range(len(run.plans)) if plan not in featured])
+    left_out = off_chart(classes)
+    groups = [[plan for plan in group if plan not in left_out] for group in groups]
     unit = " (percentage points)" if benefit.share else ""
     return [
         xy_chart(
@@ -39,7 +47,7 @@ def trade_off_charts(
             title=title,
             x_label=label,
             y_label=f"{benefit.label}, change from {run.plans[0]}{unit}",
-            x_include=[0],
+            x_include=[] if left_out else [0],
         )
         for column, title, label in (
             ("alerts", "Gain against alerts", "Alerts per incident"),

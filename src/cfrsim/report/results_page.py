@@ -1,15 +1,17 @@
 """The page and the map of a run."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 import folium
 from markupsafe import Markup
 
 from cfrsim.report.answer import Answer
 from cfrsim.report.figures import Figures
-from cfrsim.report.measures import Readings, headline, measures, time_limit
+from cfrsim.report.measures import Measure, Readings, headline, measures, time_limit
+from cfrsim.report.numbers import digits_for
 from cfrsim.report.pages import render_page
-from cfrsim.report.results_charts import reach_charts, trade_off_charts
+from cfrsim.report.results_charts import off_chart, reach_charts, trade_off_charts
 from cfrsim.report.results_map import build_map
 from cfrsim.report.results_tables import main_classes, policies, workload_table, zone_table
 from cfrsim.simulation.run import Run
@@ -52,13 +54,23 @@ def results_page(run: Run, *, sections: Iterable[Markup] = ()) -> str:
         sections=list(sections),
         map=build_map(run, zones).embed(),
         trade_offs=trade_off_charts(run, classes, columns[0].measure, featured),
+        off_chart=[run.plans[plan] for plan in off_chart(classes)],
         reach=reach_charts(run, ["all", *places.values()], featured),
         classes=places,
+        class_columns=[Readings(classes, _fitted(c.measure, classes, places)) for c in columns],
         class_count=classes.shape[2] - 1,
         workload=workload_table(run, list(places.values())[:3]),
         zones=zone_table(run, zones, headline(measures(zones, coverage_s))),
         warnings=run.warnings,
     )
+
+
+def _fitted(measure: Measure, classes: Figures, places: Iterable[int]) -> Measure:
+    """Give survivors the decimals that small classes need."""
+    if measure.column != "survivors_per_year":
+        return measure
+    values = classes.value(measure.column)[:, 0, list(places)]
+    return replace(measure, digits=digits_for(values, measure.digits))
 
 
 def _featured(answer: Answer) -> list[int]:

@@ -86,4 +86,5 @@ def zone_table(run: Run, zones: Figures, compared: Sequence[Measure]) -> dict[st
         "count": len(shapes),
         "page_size": ZONE_ROWS,
         "columns": columns,
+        "outcomes": [measure.column for measure in compared],
     }

@@ -40,7 +40,8 @@ def _city(setup: Setup) -> Iterator[tuple[str, str]]:
     yield "People", text
 
     incidents = scenario.incidents
-    text = f"{city.incidents_per_year().sum():,.1f} a year" if city.rate_known else "Number unknown"
+    yearly = f"{city.yearly_total():,.1f}".removesuffix(".0")
+    text = f"{yearly} a year" if city.rate_known else "Number unknown"
     if people is not None and not incidents.given().keys() & set(incidents.one_of):
         text += f" (the default rate is {DEFAULT_PER_100K} per 100,000 people)"
     if incidents.file is not None:
