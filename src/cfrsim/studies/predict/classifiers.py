@@ -70,7 +70,7 @@ def scores(answered: Bools, chances: Floats) -> dict[str, float]:
     """Return the accuracy, and each class's precision, recall and F-score."""
     predicted = chances >= 0.5
     found = metrics.precision_recall_fscore_support(
-        answered, predicted, labels=[False, True], zero_division=np.nan
+        answered, predicted, labels=[False, True], average=None, zero_division=np.nan
     )
     per_class = {
         f"{measure}_{name}": float(values[index])
