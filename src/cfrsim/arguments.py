@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from numbers import Integral, Real
 
-from cfrsim.errors import InputError, suggest
+from cfrsim.errors import InputError, percent_hint, suggest
 from cfrsim.limits import MAX_SAMPLES
 
 
@@ -24,8 +24,7 @@ def check_share(name: str, value: object) -> None:
     """Refuse an argument that is not a share above 0."""
     share = as_number(value)
     if not 0 < share <= 1:
-        hint = f" For {share:g}%, write {share / 100:g}." if 1 < share <= 100 else ""
-        raise InputError(f"{name} = {value}: Give a share between 0 and 1.{hint}")
+        raise InputError(f"{name} = {value}: Give a share between 0 and 1.{percent_hint(share)}")
 
 
 def check_choice(name: str, value: object, valid: Iterable[str]) -> None:

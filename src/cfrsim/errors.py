@@ -52,6 +52,11 @@ def suggest(name: str, valid: Iterable[str]) -> str:
     return f"Choose from {listing(choices.values(), most=15)}."
 
 
+def percent_hint(value: float) -> str:
+    """Return a sentence to append when a share may have been typed as a percentage."""
+    return f" For {value:g}%, write {value / 100:g}." if 1 < value <= 100 else ""
+
+
 def missing_extra(extra: str, purpose: str) -> InputError:
     """Return the error for an optional dependency that is not installed."""
     return InputError(

@@ -26,8 +26,10 @@ def test_it_opens_with_where_coverage_is_poor_and_what_a_change_buys():
     assert "reaches 18% of incidents within 5 minutes: 30% in urban and 12% in rural" in words
     assert "lowest in Coast (10%)" in words
     assert "uncovered in Coast (90 a year)" in words
-    assert "more: 3.7 more survivors a year (± 0.1), for 8.00 more alerts and " in words
-    assert "more redundant arrivals per incident" in words
+    assert (
+        "more: 3.7 more survivors a year (± 0.1), for 8.00 more alerts and 0.40 more redundant "
+        "arrivals per incident"
+    ) in words
 
 
 def test_a_difference_within_noise_is_said_to_be_so():

@@ -1,7 +1,5 @@
 """A scenario's files as zones and surfaces in one projection."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from functools import cached_property
 
 import numpy as np
@@ -17,7 +15,7 @@ from cfrsim.city.tiles import Tiles, triangulate
 from cfrsim.city.zones import Zones, prepare_zones
 from cfrsim.errors import InputError, warn
 from cfrsim.inputs.geometry import MISSED, area_km2
-from cfrsim.inputs.layers import Areas, Grid, label
+from cfrsim.inputs.layers import Areas, Grid, label, naming
 from cfrsim.inputs.points import read_points
 from cfrsim.inputs.population import read_population
 from cfrsim.inputs.zones import read_zones
@@ -42,7 +40,7 @@ class Geography:
             settings = scenario.zones.given()
             source = settings.pop("file")
             frame = read_zones(source, **settings)
-            with _naming(source):
+            with naming(source):
                 self.projection = Projection.around(*vertices(frame.geometry.to_numpy()))
             self.zones = prepare_zones(frame, self.projection, label(source))
         elif scenario.population is not None:
@@ -122,7 +120,7 @@ class Geography:
 
     def _zone_from_population(self, source: Source, column: Column | None) -> None:
         layer = self._read(column)
-        with _naming(source):
+        with naming(source):
             self.projection = Projection.around(*layer_points(layer))
         if isinstance(layer, Grid):
             cells = cut_layer(layer, self.projection, None)
@@ -139,7 +137,7 @@ class Geography:
         settings = self._scenario.incidents
         assert settings.file is not None
         lon, lat = self._past_points
-        with _naming(settings.file):
+        with naming(settings.file):
             self.projection = Projection.around(lon, lat)
         spread = Spread(*self.projection.to_metres(lon, lat), settings, self.projection)
         pieces = spread.pieces(None)
@@ -178,11 +176,3 @@ class Geography:
                 f"{label(source)}: {total:,.0f} people on {area:,.1f} km² is implausible. Check "
                 'value, and whether unit should be "count" or "per_km2".'
             )
-
-
-@contextmanager
-def _naming(source: Source) -> Iterator[None]:
-    try:
-        yield
-    except ValueError as error:
-        raise InputError(f"{label(source)}: {error}") from None

@@ -1,6 +1,6 @@
 """Densities as weighted pieces of land, and points drawn from them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import pairwise
@@ -89,13 +89,12 @@ class Surface:
         )
 
 
-def patchwork(zones_of: Mapping[Surface, Iterable[int]]) -> Surface:
+def patchwork(zones_of: Mapping[Surface, Sequence[int] | Ints]) -> Surface:
     """Return a surface that takes each zone from the surface that lists it."""
-    parts = {surface: list(zones) for surface, zones in zones_of.items()}
-    first = next(iter(parts))
-    if len(parts) == 1:
+    first = next(iter(zones_of))
+    if len(zones_of) == 1:
         return first
-    pieces = Pieces.joined(*(s.pieces.take(np.isin(s.pieces.zone, z)) for s, z in parts.items()))
+    pieces = Pieces.joined(*(s.pieces.take(np.isin(s.pieces.zone, z)) for s, z in zones_of.items()))
     return Surface.grouped(pieces, pieces.zone, len(first.totals))
 
 

@@ -118,8 +118,7 @@ class ConditionsBuilder:
         return self._slices[id(delay)][1:]
 
     def _from_log(self, replies: Replies) -> Replies:
-        own = replies.given()
-        key = id(replies.log), repr([own.get(k) for k in sorted(own.keys() - {"log", *REPLY_KEYS})])
+        key = id(replies.log), repr(replies.reading())
         if key not in self._logs:
             self._logs[key] = logged_replies(replies)
         return self._logs[key]

@@ -16,13 +16,7 @@ def logged_replies(replies: Replies) -> Replies:
     Drawing a reply, then a delay from those with that reply, resamples both jointly.
     """
     assert replies.log is not None
-    log = read_log(
-        replies.log,
-        columns=replies.columns,
-        statuses=replies.statuses,
-        date_order=replies.date_order,
-        **replies.reading(),
-    )
+    log = read_log(replies.log, **replies.reading())
     if len(log.alerts) < LEAST_ALERTS:
         warn(
             f"{log.label} holds only {len(log.alerts):,} alerts, so its shares and delays are "

@@ -1,5 +1,7 @@
 """Population layers as the readers give them. Both hold counts of people, never densities."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TypeAlias
@@ -11,6 +13,7 @@ from affine import Affine
 from numpy.typing import NDArray
 
 from cfrsim.arrays import Floats, Shapes
+from cfrsim.errors import InputError
 
 Source: TypeAlias = Path | pd.DataFrame
 # West, south, east and north, in degrees. East may exceed 180.
@@ -39,3 +42,12 @@ class Areas:
 def label(source: Source) -> str:
     """Name a source in a message."""
     return source.name if isinstance(source, Path) else "the table in memory"
+
+
+@contextmanager
+def naming(source: Source) -> Iterator[None]:
+    """Turn a `ValueError` into an `InputError` that names the source."""
+    try:
+        yield
+    except ValueError as error:
+        raise InputError(f"{label(source)}: {error}") from None

@@ -1,5 +1,6 @@
 """What every table of a scenario shares: strict keys, checked values and overriding."""
 
+from collections.abc import Collection
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self, cast
 
@@ -14,7 +15,7 @@ from pydantic import (
     model_validator,
 )
 
-from cfrsim.errors import suggest
+from cfrsim.errors import percent_hint, suggest
 
 ALL = "all"  # the whole area, or the whole day, in results
 DAY = "day"  # the period that takes the remaining share
@@ -38,9 +39,19 @@ def _source(value: object) -> object:
 
 def _share(value: float) -> float:
     if value > 1:
-        hint = f" For {value:g}%, write {value / 100:g}." if value <= 100 else ""
-        raise ValueError(f"A share lies between 0 and 1.{hint}")
+        raise ValueError(f"A share lies between 0 and 1.{percent_hint(value)}")
     return value
+
+
+def name_in(table: Collection[str], what: str) -> AfterValidator:
+    """Return a check that a name is one of a table's, which offers the nearest if not."""
+
+    def check(name: str) -> str:
+        if name not in table:
+            raise ValueError(f"There is no such {what}. {suggest(name, table)}")
+        return name
+
+    return AfterValidator(check)
 
 
 def _same(value: object) -> Any:

@@ -4,8 +4,16 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 
 from pydantic import BeforeValidator, Field, ValidationInfo, field_validator, model_validator
 
-from cfrsim.errors import suggest
-from cfrsim.scenario.base import Number, Positive, Seconds, Settings, Share, Source, TableOptions
+from cfrsim.scenario.base import (
+    Number,
+    Positive,
+    Seconds,
+    Settings,
+    Share,
+    Source,
+    TableOptions,
+    name_in,
+)
 from cfrsim.scenario.delays import Delay, check_not_minutes
 from cfrsim.scenario.survival import MODELS
 
@@ -46,6 +54,11 @@ class Replies(_Delays, TableOptions):
             raise ValueError(f"{stray[0]} applies only with log. Add log, or remove {stray[0]}.")
         return self
 
+    def reading(self) -> dict[str, Any]:
+        """Return the options as the reader of logs takes them."""
+        own = {"columns": self.columns, "statuses": self.statuses, "date_order": self.date_order}
+        return super().reading() | own
+
     def displaced_by(self, keys: set[str]) -> set[str]:
         # A new preset or log is a fresh start, not a base for the old table's adjustments.
         return set(Replies.model_fields) if keys & set(self.one_of) else set()
@@ -75,9 +88,13 @@ class SpeedLine(Settings):
     slope_kmh_per_m: Number = 0.0
     up_to_m: Positive
 
+    def top_kmh(self) -> float:
+        """Return the speed at the line's end, which holds beyond it."""
+        return self.intercept_kmh + self.slope_kmh_per_m * self.up_to_m
+
     @model_validator(mode="after")
     def _plausible(self) -> Self:
-        top = self.intercept_kmh + self.slope_kmh_per_m * self.up_to_m
+        top = self.top_kmh()
         if not 0 < top <= 200:
             raise ValueError(
                 f"The line reaches {top:.3g} km/h at up_to_m. Keep it above 0 and up to 200; "
@@ -110,14 +127,7 @@ class Timeline(_Delays):
 
 class Outcomes(Settings):
     coverage_s: Annotated[Seconds, Field(gt=0)] = 300
-    survival: str = "waalewijn"
-
-    @field_validator("survival")
-    @classmethod
-    def _known(cls, name: str) -> str:
-        if name not in MODELS:
-            raise ValueError(f"There is no such model. {suggest(name, MODELS)}")
-        return name
+    survival: Annotated[str, name_in(MODELS, "model")] = "waalewijn"
 
     @field_validator("coverage_s")
     @classmethod

@@ -7,9 +7,8 @@ from typing import Annotated, NamedTuple, Self
 
 from pydantic import Field, StrictBool, ValidationInfo, field_validator, model_validator
 
-from cfrsim.errors import suggest
 from cfrsim.limits import MAX_RADIUS_M
-from cfrsim.scenario.base import Count, Positive, Seconds, Settings
+from cfrsim.scenario.base import Count, Positive, Seconds, Settings, name_in
 from cfrsim.scenario.delays import check_not_minutes
 
 EVERYONE = 2**31 - 1
@@ -68,7 +67,7 @@ _COMMON = ("policy", "radius_m", "stop_after_s", "stop_after_accepts", "max_aler
 class PolicyKeys(Settings):
     """The keys of a policy, any of which a period may change."""
 
-    policy: str = ""
+    policy: Annotated[str, name_in(KINDS, "policy")] = ""
     n: Count = 1
     first: Count | None = None
     interval_s: Annotated[Seconds, Field(gt=0)] = 60
@@ -78,13 +77,6 @@ class PolicyKeys(Settings):
     stop_after_s: Seconds = 600
     stop_after_accepts: Count = 1
     max_alerts: Count | None = None
-
-    @field_validator("policy")
-    @classmethod
-    def _known(cls, name: str) -> str:
-        if name not in KINDS:
-            raise ValueError(f"There is no such policy. {suggest(name, KINDS)}")
-        return name
 
     @field_validator("radius_m")
     @classmethod

@@ -96,8 +96,7 @@ class Run:
         in_range = by_period(tally.mean)[..., 0]
         table = long_table(self.plans, periods, places, amounts, in_range, (mean, half_width))
         if level == "zone":
-            plans = self.setup.plans.values()
-            table.insert(4, "policy", [w for p in plans for w in policy_words(p, periods[1:])])
+            table.insert(4, "policy", self._policy_words)
         return table
 
     @cached_property
@@ -171,6 +170,13 @@ class Run:
         return estimate_workload(
             self.setup, self._design, self.seed, self.samples_asked, self._runner
         )
+
+    @cached_property
+    def _policy_words(self) -> list[str]:
+        periods = list(self.period_shares)
+        return [
+            words for plan in self.setup.plans.values() for words in policy_words(plan, periods)
+        ]
 
     @property
     def _classes(self) -> list[str]:

@@ -98,8 +98,7 @@ def warn_of_far_travel(model: Model, local: list[list[Local]], names: list[str])
         for group in groups:
             line = speed_line(group.settings.travel)
             if beyond := [z for z in group.zones if z < len(names) and radius_m[z] > line.up_to_m]:
-                top = line.intercept_kmh + line.slope_kmh_per_m * line.up_to_m
-                far.setdefault((line.up_to_m, top), []).extend(names[zone] for zone in beyond)
+                far.setdefault((line.up_to_m, line.top_kmh()), []).extend(names[z] for z in beyond)
     for (up_to_m, top), zones in far.items():
         warn(
             f"The radius in {listing(dict.fromkeys(zones), most=4)} goes past the speed line. That "

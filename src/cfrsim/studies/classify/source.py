@@ -6,7 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from cfrsim.errors import InputError, warn
-from cfrsim.inputs.layers import label
+from cfrsim.inputs.layers import label, naming
 from cfrsim.inputs.population import read_population
 from cfrsim.report.base_map import check_base_map
 from cfrsim.scenario.loading import read_tables
@@ -49,10 +49,8 @@ def read_cells(scenario: Scenario) -> tuple[Lattice, pd.DataFrame]:
     layer = read_population(source, **settings)
     if not layer.people.any():
         raise InputError(f"{label(source)}: Nobody lives here. Check value under [population].")
-    try:
+    with naming(source):
         lattice = Lattice.over(layer)
-    except ValueError as error:
-        raise InputError(f"{label(source)}: {error}") from None
     cells = count_people(layer, lattice)
     if (most := cells["people"].max()) > _DENSEST:
         warn(
