@@ -32,11 +32,9 @@ class Geography:
     zones: Zones
 
     def __init__(self, scenario: Scenario, files: Files) -> None:
-        self._scenario, self._past, self.projection = (
-            scenario,
-            files.past_incidents,
-            files.projection,
-        )
+        self._scenario = scenario
+        self._past = files.past_incidents
+        self.projection = files.projection
         self._streets = files.streets
         self._only: Pieces | None = None  # the cells that are the one zone, when there are no zones
         layers = list(files.population.values())

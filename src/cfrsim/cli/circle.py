@@ -72,7 +72,9 @@ def circle(
     page = found.save(out)
     for count, rows in found.table.groupby("volunteers_within_1km", sort=False):
         say(f"{count} volunteers within {radius_m:g} m, {found.samples[count]:,} incidents\n")
-        names = [policy_name(row) + " *" * row.beats_current for row in rows.itertuples()]
+        names = [
+            policy_name(row) + (" *" if row.beats_current else "") for row in rows.itertuples()
+        ]
         print_outcomes(rows.assign(name=names), {"name": "Policy"})
         say()
     say("* beats the current policy on every outcome. ± is the 95% interval.")

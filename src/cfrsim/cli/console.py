@@ -49,7 +49,7 @@ def note(text: str) -> None:
 
 def number(value: float, decimals: int = 0, *, signed: bool = False) -> str:
     """Format a number, with a dash for one that is unknown."""
-    return "-" if math.isnan(value) else f"{value:{'+' * signed}z,.{decimals}f}"
+    return "-" if math.isnan(value) else f"{value:{'+' if signed else ''}z,.{decimals}f}"
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, labels: int = 1) -> None:

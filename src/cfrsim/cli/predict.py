@@ -63,9 +63,10 @@ def predict(
             progress=progress,
         )
     page = found.save(out or Path("maps") / f"{log.stem}_predict", per_volunteer=per_volunteer)
+    kind = "synthetic log" if found.synthetic else "log"
     say(
-        f"Each model learnt from the first two thirds of this {'synthetic ' * found.synthetic}log, "
-        "and was tested on the rest. * marks the chosen model.\n"
+        f"Each model learnt from the first two thirds of this {kind}, and was tested on the rest. "
+        "* marks the chosen model.\n"
     )
     shown = {
         "accuracy": "Accuracy %",
@@ -75,7 +76,7 @@ def predict(
     rows = [
         (
             row["features"],
-            row["classifier"] + " *" * row["chosen"],
+            row["classifier"] + (" *" if row["chosen"] else ""),
             *(number(100 * row[k], 1) for k in shown),
         )
         for row in found.metrics.to_dict("records")

@@ -140,7 +140,8 @@ def _differences(
         later, earlier = _times_of_day(table, end), _times_of_day(table, start)
     seconds = later - earlier
     # A call at 23:55 is reached at 00:04 on the next day.
-    return seconds + _DAY_S * (seconds < -_DAY_S / 2), "times of day" + f" ({unit})" * numeric
+    seconds += _DAY_S * (seconds < -_DAY_S / 2)
+    return seconds, f"times of day ({unit})" if numeric else "times of day"
 
 
 def _times_of_day(table: Table, column: str) -> Floats:

@@ -43,7 +43,7 @@ class Areas:
 def label(source: Source | list[Path]) -> str:
     """Name a source, or a raster's tiles, in a message."""
     if isinstance(source, list):
-        return source[0].name + f" (with {len(source) - 1} more)" * (len(source) > 1)
+        return source[0].name + (f" (with {len(source) - 1} more)" if len(source) > 1 else "")
     return source.name if isinstance(source, Path) else "the table in memory"
 
 

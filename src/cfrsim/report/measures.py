@@ -41,7 +41,7 @@ class Measure:
     @property
     def change_label(self) -> str:
         """The heading for its changes from the baseline."""
-        return f"Change in {mid_sentence(self.label)}" + " (points)" * self.share
+        return f"Change in {mid_sentence(self.label)}" + (" (points)" if self.share else "")
 
     @property
     def change_unit(self) -> str:
@@ -111,7 +111,7 @@ def reading(measure: Measure, value: float, ci: float, *, change: bool = False) 
     if not change:
         if measure.seconds:
             return Reading(duration(value), plus_minus(ci) + " s" if ci >= 0.5 else "")
-        return Reading(figure(value, ci) + "%" * measure.share, plus_minus(ci))
+        return Reading(figure(value, ci) + ("%" if measure.share else ""), plus_minus(ci))
     if value == 0 and not ci > 0:
         return Reading("no change")
     text = figure(value, ci, signed=True)

@@ -35,7 +35,7 @@ def figure(value: float | None, noise: float = 0.0, *, signed: bool = False) -> 
 
 def share(value: float, noise: float = 0.0) -> str:
     """Round a result that is a share of one, as a percentage."""
-    return figure(100 * value, 100 * noise) + "%" * math.isfinite(value)
+    return figure(100 * value, 100 * noise) + ("%" if math.isfinite(value) else "")
 
 
 def plus_minus(noise: float) -> str:
@@ -51,7 +51,9 @@ def duration(seconds: float) -> str:
     if not math.isfinite(seconds):
         return UNKNOWN
     minutes, rest = divmod(round(seconds), 60)
-    return " ".join([f"{minutes} min"] * bool(minutes) + [f"{rest} s"] * bool(rest or not minutes))
+    if not minutes:
+        return f"{rest} s"
+    return f"{minutes} min {rest} s" if rest else f"{minutes} min"
 
 
 def percent(share: float | None, digits: int = 1) -> str:

@@ -53,7 +53,7 @@ class Places:
         """Yield a problem for each key that matches nothing."""
         for key in keys:
             if not any(_fold(key) in level for level in self._levels):
-                remedy = suggest(key, self._labels + [DEFAULT] * (place[0] == "plans"))
+                remedy = suggest(key, self._labels + ([DEFAULT] if place[0] == "plans" else []))
                 yield f"{dotted(*place, key)}: No zone or class has this name. {remedy}"
 
 

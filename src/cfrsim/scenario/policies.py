@@ -22,7 +22,8 @@ class _Kind:
 
 def _batch_words(rule: Rule) -> str:
     opening = f"alert {rule.first}" + ("" if rule.first == rule.later else f", then {rule.later}")
-    return f"{opening} every {rule.interval_s:g} s" + (", replacing rejects" * rule.replaces)
+    replacing = ", replacing rejects" if rule.replaces else ""
+    return f"{opening} every {rule.interval_s:g} s{replacing}"
 
 
 KINDS = {

@@ -94,9 +94,10 @@ def _spread(setup: Setup, table: str) -> str:
     elif scenario.population is not None:
         text = "spread as people are"
     else:
-        past = table != "incidents" and scenario.incidents.file is not None
-        hint = '; follow = "incidents" under [volunteers] puts them where incidents were' * past
-        return f"{evenly}, as there is no population layer{hint}"
+        text = f"{evenly}, as there is no population layer"
+        if table != "incidents" and scenario.incidents.file is not None:
+            text += '; follow = "incidents" under [volunteers] puts them where incidents were'
+        return text
     return text + (f", but evenly in {', '.join(by_area[:4])}" if by_area else "")
 
 

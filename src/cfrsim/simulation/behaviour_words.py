@@ -115,7 +115,7 @@ def _travel(group: Local, values: Values, on_streets: bool) -> str:
         speed = "each road's assumed speed" if on_streets else f"an assumed {DRIVE_KMH:g} km/h"
         text = f"Driving at {speed}"
     elif not line.slope_kmh_per_m:
-        text = "Driving at " * (travel.mode == "drive") + f"{line.intercept_kmh:g} km/h"
+        text = ("Driving at " if travel.mode == "drive" else "") + f"{line.intercept_kmh:g} km/h"
     else:
         text = (
             f"From {line.intercept_kmh:g} km/h for the nearest to {line.top_kmh():.1f} km/h for "
@@ -134,7 +134,7 @@ def _timeline(group: Local, values: Values) -> str:
         ambulance = group.settings.ambulance.describe()
     text = f"Collapse to call {witness}; call to activation {triage}; call to ambulance {ambulance}"
     attaches = values["timeline.attach_s"].seconds.any()
-    return text + f"; a defibrillator's arrival to its shock {attach}" * bool(attaches)
+    return text + (f"; a defibrillator's arrival to its shock {attach}" if attaches else "")
 
 
 def _patients(group: Local, values: Values) -> str:

@@ -85,10 +85,8 @@ def _warn_of_roles(scenario: Scenario, model: Model) -> None:
 
 
 def _warn_of_zero_survival(model: Model) -> None:
-    weights, surfaces = (
-        model.city.incidents_per_year(),
-        [p.incidents.surface for p in model.city.periods],
-    )
+    weights = model.city.incidents_per_year()
+    surfaces = [p.incidents.surface for p in model.city.periods]
     design = Design(Pass.EXAMPLES, surfaces, allocate(weights, 2000), weights)
     curve, hopeless = model.dispatchers[0].curve, 0.0
     for batch in draw_batches(model, design, draw_crowds(model, 0)[1], 0):

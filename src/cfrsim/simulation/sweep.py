@@ -83,10 +83,8 @@ def refine(
 
 def _replicate(model: Model, design: Design, seed: int, replicate: int) -> list[Floats]:
     groups = design.levels[-1].max() + 1 if design.levels else 0
-    sums, first_arrivals = (
-        empty_sums(model, design),
-        np.zeros((groups, model.plans + 1, MINUTES + 1)),
-    )
+    sums = empty_sums(model, design)
+    first_arrivals = np.zeros((groups, model.plans + 1, MINUTES + 1))
     unaided = np.zeros((*design.counts.shape, 1, len(MEASURES)))
     on_streets = not isinstance(model.city.router, StraightLines)
     straight = empty_sums(model, design) if on_streets else None

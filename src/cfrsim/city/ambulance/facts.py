@@ -68,15 +68,15 @@ def about_calls(calls: Calls, used: PastCalls) -> str:
     median, slow = np.quantile(used.seconds, [0.5, 0.9])
     return (
         f"{len(used.x):,} calls from {calls.label}. Half were reached within {median:,.0f} s, and "
-        f"nine in ten within {slow:,.0f} s." + f" Left out: {reasons}." * bool(reasons)
+        f"nine in ten within {slow:,.0f} s." + (f" Left out: {reasons}." if reasons else "")
     )
 
 
 def about_stations(stations: Stations) -> str:
     """Say how many stations there are."""
     sites = len(stations.lon)
-    rows = f", in {stations.rows:,} rows" * (stations.rows > sites)
-    return f"{sites:,} site{'s' * (sites > 1)} from {stations.label}{rows}."
+    rows = f", in {stations.rows:,} rows" if stations.rows > sites else ""
+    return f"{sites:,} {'site' if sites == 1 else 'sites'} from {stations.label}{rows}."
 
 
 def about_assumed_times(settings: Ambulance, by_road: bool) -> str:
@@ -124,7 +124,7 @@ def about_periods(factors: Mapping[str, float | None], timed: bool) -> str:
     """Say how the calls' times of day were used."""
     fitted = [f'{factor:.2f} in "{name}"' for name, factor in factors.items() if factor]
     if fitted:
-        others = " Other periods have too few calls to tell." * (len(fitted) < len(factors))
+        others = " Other periods have too few calls to tell." if len(fitted) < len(factors) else ""
         return (
             "Going by the calls in each period's hours, times are multiplied by "
             f"{', '.join(fitted)}.{others}"

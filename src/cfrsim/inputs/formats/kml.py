@@ -50,7 +50,9 @@ def read_kml(
         if layer is not None and layer not in (title for _, title in above):
             continue
         names.append(_name(element))
-        place = f"{name}, line {element.sourceline}" + f', placemark "{names[-1]}"' * (not private)
+        place = f"{name}, line {element.sourceline}"
+        if not private:
+            place += f', placemark "{names[-1]}"'
         shapes.append(_shape(element, place))
         attributes.append(_description_table(element) | _extended_data(element))
         containers.append([(tag, title) for tag, title in above if title])

@@ -142,7 +142,7 @@ def _refusal(table: Table, numeric: list[str]) -> InputError:
             f"{listing(table.columns, most=15) or 'only its shapes'}.{JOIN_REMEDY}"
         )
     totals = ", ".join(f'"{c}" ({lenient_numbers(table, c).sum():,.0f})' for c in numeric[:15])
-    more = f" and {len(numeric) - 15:,} more" * (len(numeric) > 15)
+    more = f" and {len(numeric) - 15:,} more" if len(numeric) > 15 else ""
     return InputError(
         f"{table.label}: No column clearly holds the number of people. The columns of numbers, "
         f'with their totals, are {totals}{more}. If one of them does, give it as value = "...".'

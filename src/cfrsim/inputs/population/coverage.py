@@ -38,7 +38,7 @@ def warn_of_uncovered_zones(layer: Grid | Areas, zones: gpd.GeoDataFrame, name: 
         if missed[index] > _NOTICEABLE
     ]
     if found:
-        more = f", and parts of {len(found) - 5:,} more zones" * (len(found) > 5)
+        more = f", and parts of {len(found) - 5:,} more zones" if len(found) > 5 else ""
         warn(
             f"{name} does not reach {', '.join(found[:5])}{more}, so nobody is counted there. If "
             'people live there, list all the tiles needed: file = ["west.tif", "east.tif"].'

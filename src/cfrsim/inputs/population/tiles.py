@@ -27,7 +27,7 @@ def read_tiles(
     window: Window | None,
 ) -> dict[str | int | None, Grid]:
     """Return the people in each of `bands`, from a raster and any further tiles of it."""
-    name = first.name + f" (with {len(others)} more)" * bool(others)
+    name = first.name + (f" (with {len(others)} more)" if others else "")
     files = [[read_tile(first, band, crs, window) for band in bands]]
     for path in others:
         with opened(path, layer) as file:

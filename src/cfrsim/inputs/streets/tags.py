@@ -94,7 +94,7 @@ def _kinds(table: Table) -> pd.Series:
             others = kinds[~known].replace("", "(blank)").value_counts().index
             record_reading(
                 f'{table.label}: Column "{column}" gives the kind of street.'
-                + f" Lines of kind {listing(others)} are left out." * bool(len(others))
+                + (f" Lines of kind {listing(others)} are left out." if len(others) else "")
             )
             return kinds
     warn(

@@ -314,7 +314,7 @@ def _text(value: object) -> str:
     if isinstance(value, float):
         # The extra zero tells a true fraction such as 1.234 from thousands.
         text = f"{value:.0f}" if value.is_integer() else str(value)
-        return text + "0" * numerals.is_ambiguous(text)
+        return text + ("0" if numerals.is_ambiguous(text) else "")
     if isinstance(value, timedelta):
         seconds = round(value.total_seconds())
         return f"{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"

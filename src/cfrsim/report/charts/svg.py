@@ -186,7 +186,8 @@ def _summary(label: str, points: list[_Point]) -> str:
     """Say in words what a series shows, for screen readers: its labelled points and a few more."""
     stride = max(1, len(points) // 4)
     told = [p for i, p in enumerate(points) if p.label or i % stride == 0 or p is points[-1]]
-    return f"{label}{': ' * bool(label)}{'; '.join(map(_describe, told))}." if told else ""
+    name = f"{label}: " if label else ""
+    return f"{name}{'; '.join(map(_describe, told))}." if told else ""
 
 
 def _shorten(label: str) -> str:

@@ -93,10 +93,8 @@ def _replicate(
     # Zones are weighted as they are added up, because a sum for each would take too much memory.
     classes = sparse.csr_array((np.ones(zones), (design.levels[-1] + 1, np.arange(zones))))
     sums, plans = empty_sums(variants.fullest, design), variants.fullest.plans
-    whole, by_class = (
-        np.zeros((plans, cases, len(COLUMNS))),
-        np.empty((classes.shape[0], cases, plans)),
-    )
+    whole = np.zeros((plans, cases, len(COLUMNS)))
+    by_class = np.empty((classes.shape[0], cases, plans))
     batches = variants.batches(design, seed, replicate)
     for number, model in enumerate(variants.models):
         sums[:] = 0

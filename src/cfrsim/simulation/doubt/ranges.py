@@ -105,7 +105,8 @@ def _built_in(
             yield Assumption(key, SETTINGS[key].label, (key,), ends, False, setting)
     # Waalewijn's curve cannot see an AED, so it is no second opinion where plans may differ in one.
     model = scenario.outcomes.survival
-    models = tuple(dict.fromkeys([model, *["waalewijn"] * (not has_aeds(scenario)), "by_rhythm"]))
+    others = ["by_rhythm"] if has_aeds(scenario) else ["waalewijn", "by_rhythm"]
+    models = tuple(dict.fromkeys([model, *others]))
     if model != "none" and len(models) > 1 and free(SURVIVAL):
         yield _survival(groups, model, models)
 
@@ -221,7 +222,7 @@ def _amount(covered: _Groups, key: str, place: tuple[str, ...]) -> float:
     if table == "incidents" and not place and not given and local.settings.population.given():
         given = {"per_100k": DEFAULT_PER_100K}
     if not given.get(name):
-        instead = f"It has {listing(given)} there. " * bool(given.keys() - {name})
+        instead = f"It has {listing(given)} there. " if given.keys() - {name} else ""
         raise ValueError(
             f"The scenario gives no {dotted(*place, table, name)} above 0. {instead}Give the range "
             "for the amount that it has, or give factors, such as { times = [0.7, 1.4] }."

@@ -150,8 +150,10 @@ def _city_wide(scenario: Scenario | None, radius_m: float) -> Scenario:
             "speed at that distance. To state a speed, give a scenario with travel.speed_kmh."
         )
     unused = [name for name in ("ambulance", "streets") if getattr(scenario, name)]
-    unused += ["aeds"] * bool(scenario.aeds.given())
-    unused += ["observed_survival"] * bool(scenario.outcomes.observed_survival)
+    if scenario.aeds.given():
+        unused.append("aeds")
+    if scenario.outcomes.observed_survival:
+        unused.append("observed_survival")
     if unused:
         warn(f"The circle has no geography, so it leaves out the scenario's {listing(unused)}.")
     outcomes = scenario.outcomes.model_copy(update={"observed_survival": None})

@@ -120,7 +120,7 @@ class Builder:
             here = self._place_of == place
             used = np.unique(options[here & active] if (here & active).any() else options[here])
             each = np.full(len(options), used[0]) if len(used) == 1 else options
-            chosen.append(self._choice(f"As in the plan “{name}”" * (len(used) > 1), each))
+            chosen.append(self._choice(f"As in the plan “{name}”" if len(used) > 1 else "", each))
         return chosen
 
     def _choice(self, label: str, options: Ints) -> int:

@@ -41,9 +41,9 @@ def limit_kept(run: Run, limit: Limit, given: float | None) -> Check:
         return Check(
             f"{text} The difference is more than simulation noise. Use more samples.", True
         )
-    return Check(
-        text + " The difference is within simulation noise." * bool(over > 0 and new != old)
-    )
+    if over > 0 and new != old:
+        return Check(f"{text} The difference is within simulation noise.")
+    return Check(text)
 
 
 def zones_worse(run: Run, objective: str) -> Check:

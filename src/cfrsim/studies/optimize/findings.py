@@ -43,7 +43,7 @@ class Findings:
         limits = self._limits()
         within = f"This is the best plan found within {limits}." if limits else ""
         if self.choice.level == UNCHANGED:
-            within = f"The search found no better plan{f' within {limits}' * bool(limits)}."
+            within = "The search found no better plan" + (f" within {limits}." if limits else ".")
         promise = self._promise().replace(_PROMISE_FLAG, "")
         return [text for text in (within, promise, self._robustness()) if text]
 
@@ -52,21 +52,27 @@ class Findings:
         found = [limit_kept(self.run, *limit) for limit in self.budget.given.items()]
         if self.search.slots.no_zone_worse:
             found.append(zones_worse(self.run, self.unit.objective))
-        return found + [out_of_time(self.choice.gap, self.unit)] * bool(self.choice.gap)
+        if self.choice.gap:
+            found.append(out_of_time(self.choice.gap, self.unit))
+        return found
 
     def method(self) -> str:
         """Say what was searched."""
         search, sample, limits = self.search, self.search.scores.sample, self._limits()
         scored = len(search.scores.policies)
         best = f"the best {scored:,} of them" if scored < search.tried else "each"
+        aim = f"the highest {sample.objective}"
+        if sample.draws is not None:
+            aim += " on average over the plausible assumptions"
+        aim += f", within {limits}" if limits else ", with no limit on what volunteers are asked"
+        if REACH in self.budget.given:
+            aim += ", reaching no fewer patients before the ambulance"
+        if search.slots.no_zone_worse:
+            aim += ", with no zone worse off than today"
         return (
             f"The search tried {counted(search.tried, 'alert rule')}, and scored {best} on "
             f"{sample.size:,} simulated cardiac arrests. It chose {search.problems[-1].name} for "
-            f"the highest {sample.objective}"
-            + " on average over the plausible assumptions" * (sample.draws is not None)
-            + (f", within {limits}" if limits else ", with no limit on what volunteers are asked")
-            + ", reaching no fewer patients before the ambulance" * (REACH in self.budget.given)
-            + (", with no zone worse off than today." if search.slots.no_zone_worse else ".")
+            f"{aim}."
         )
 
     @cached_property
@@ -114,13 +120,13 @@ class Findings:
         }
         as_today = joined(words for words, value in given.items() if value is None)
         fixed = joined(f"{value:g} {words}" for words, value in given.items() if value is not None)
-        parts = [f"today's {as_today}"] * bool(as_today)
-        return joined(parts + [f"{fixed} per cardiac arrest"] * bool(fixed))
+        parts = [f"today's {as_today}"] if as_today else []
+        return joined(parts + ([f"{fixed} per cardiac arrest"] if fixed else []))
 
     def _gain(self) -> str:
         if self.choice.level == UNCHANGED:
             robust = self.search.scores.sample.draws is not None
-            where = " on average over the plausible assumptions" * robust
+            where = " on average over the plausible assumptions" if robust else ""
             return f"Keep today's plan: no allowed plan within the budget is clearly better{where}."
         gains = self._gains(self._plan(RECOMMENDED))
         return f"Against {the_plan(self.run.plans[0])}, the recommended plan {gains}."
@@ -134,7 +140,7 @@ class Findings:
             return (
                 "The plan was chosen for its average gain over the plausible assumptions, which is "
                 f"{figure(self.unit.shown * row['gain_mean'])} {self.unit.words}."
-            ) + f" It {loses} them." * bool(row["share_worse"])
+            ) + (f" It {loses} them." if row["share_worse"] else "")
         if row["share_worse"] <= _TOLERABLE_LOSSES:
             return ""
         return (

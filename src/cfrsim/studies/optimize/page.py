@@ -129,7 +129,7 @@ def _builder_map(findings: Findings, data: dict[str, Any]) -> Markup:
 
     def layer(column: str, label: str) -> Layer:
         values = points[:, COLUMN[column]]
-        unit = "per 100 patients" + ", in the zone's class" * (not data["byZone"])
+        unit = "per 100 patients" + (", in the zone's class" if not data["byZone"] else "")
         return Layer(
             label, unit, digits_for(values), span=np.append(values, -values) * _ROOM_TO_GROW
         )

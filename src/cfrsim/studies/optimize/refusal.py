@@ -31,7 +31,7 @@ def why_no_plan(search: Search, budget: Budget) -> str:
             "the budget. Allow today's rule, or leave this option out."
         )
     asked = [f"{c:.4g} {b.words}" for b, c in zip(BURDENS, ceilings, strict=False) if c < np.inf]
-    reach = ", and reaches as many patients as today" * (REACH in budget.given)
+    reach = ", and reaches as many patients as today" if REACH in budget.given else ""
     return (
         f"No allowed plan {problem.name} stays within {joined(asked)} per cardiac arrest{reach}. "
         f"The nearest feasible budget is {', or else '.join(offers)}."

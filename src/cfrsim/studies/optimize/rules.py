@@ -59,7 +59,7 @@ def rule_groups(run: Run) -> pd.DataFrame:
         for name, zone_class, policy in zip(zones.names, zones.classes, policies, strict=True):
             groups[zone_class, policy.describe()].append(name)
         for (zone_class, words), names in groups.items():
-            more = f" and {len(names) - _MOST_NAMES:,} more" * (len(names) > _MOST_NAMES)
+            more = f" and {len(names) - _MOST_NAMES:,} more" if len(names) > _MOST_NAMES else ""
             some = ALL if len(names) == sizes[zone_class] else ", ".join(names[:_MOST_NAMES]) + more
             rows.append((zone_class, some, period, words))
     table = pd.DataFrame(rows, columns=["class", "zones", "period", "rule"])

@@ -68,10 +68,8 @@ class Sample:
         draws = self.draws and self.draws.with_rules_of(own.fullest)
         shared = *more, own, draws, self.design, self.objective, self.seed
         # Even a small sample is cut into enough tasks to keep several cores busy.
-        replicates, size = (
-            range(self.replicates),
-            min(block_size(self.design), self.replicates // 8 + 1),
-        )
+        replicates = range(self.replicates)
+        size = min(block_size(self.design), self.replicates // 8 + 1)
         return tally_replicates(self.runner, stage, one_replicate, shared, replicates, size)
 
 

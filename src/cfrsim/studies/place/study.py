@@ -189,15 +189,11 @@ def _check_someone_fetches(study: Study) -> None:
             f"Under {the_plan(study.plan)} nobody is sent to fetch an AED, so no site would help."
         )
     elif study.model.city.periods[0].aeds is None:
-        problem, remedy = (
-            "The scenario does not say which AEDs exist today.",
-            "Add [aeds], with count = 0 if there are none.",
-        )
+        problem = "The scenario does not say which AEDs exist today."
+        remedy = "Add [aeds], with count = 0 if there are none."
     elif not any(d.conditions.rows["compliance"].any() for d in study.model.dispatchers):
-        problem, remedy = (
-            "With aeds.compliance = 0, nobody who is told to fetch an AED does.",
-            "Raise it.",
-        )
+        problem = "With aeds.compliance = 0, nobody who is told to fetch an AED does."
+        remedy = "Raise it."
     else:
         return
     raise scenario_error(study.scenario, f"{problem} {remedy}")

@@ -84,12 +84,13 @@ class Findings:
         headline, *more = self._target() if self.question.add is None else [self._gain()]
         if not self.total:
             return [headline]
-        several = len(self.advice.recruits) > 1
+        if len(self.advice.recruits) == 1:  # in one zone, all ways to recruit are the same
+            ways = []
         return [
-            headline + comparison.as_good(ways[0]) * several + comparison.doubt(),
+            headline + (comparison.as_good(ways[0]) if ways else "") + comparison.doubt(),
             *more,
-            *map(comparison.against, ways * several),
-            *[self._reach()] * (self.question.add is not None),
+            *map(comparison.against, ways),
+            *([self._reach()] if self.question.add is not None else []),
             self._within_zones(),
             self._cap(),
         ]
@@ -108,7 +109,7 @@ class Findings:
 
     def _gain(self) -> str:
         used = self.advice.recruits > 0
-        where = f" in {used.sum():,} of {len(used):,} zones" * (len(used) > 1)
+        where = f" in {used.sum():,} of {len(used):,} zones" if len(used) > 1 else ""
         return (
             f"Under {the_plan(self.study.plan)}, recruiting {self._recruits}{where} adds "
             f"{self.comparison.gain()}."

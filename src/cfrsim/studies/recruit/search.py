@@ -102,7 +102,7 @@ class Search:
                 self._settle(lambda: forecast.fewest_for(goal, most))
                 total = forecast.fewest_for(goal, most)
         for attempt in range(1, _ATTEMPTS + 1):
-            check, checked = self._check(total, f", attempt {attempt}" * (attempt > 1))
+            check, checked = self._check(total, f", attempt {attempt}" if attempt > 1 else "")
             coverage, noise = (
                 by_name(v)["coverage"][-1, ADVICE] for v in checked.outcomes.estimate()
             )

@@ -72,16 +72,16 @@ class Comparison:
         """Format a gain to two figures, or to the first digit of its noise, with that noise."""
         value, noise = (self.check.study.unit.shown * each for each in (value, noise))
         digits = min(decimals(noise or abs(value) / 10 or 1), 5)
-        return number(value, digits) + f" ± {number(noise, digits)}" * bool(noise)
+        return number(value, digits) + (f" ± {number(noise, digits)}" if noise else "")
 
     def gain(self) -> str:
         """Say what the advice adds, in all and as a rate."""
         row, terms, words = self.row(), self.terms, self.check.study.unit.words
         rate = self.amount(terms.per * row["gain"] / row["added"])
         total = f"{self.amount(row['gain'], row['gain_ci'])} {words}"
-        return total + f", or {rate} per {terms.per} {terms.items}" * bool(
-            row["added"] != terms.per
-        )
+        if row["added"] == terms.per:
+            return total
+        return f"{total}, or {rate} per {terms.per} {terms.items}"
 
     def as_good(self, allocation: str) -> str:
         """Return a sentence for the headline if a simple way does about as well, else nothing."""
@@ -89,9 +89,9 @@ class Comparison:
         if row["advantage"] <= row["advantage_ci"]:
             return f" {way} is as good, as far as the simulation can tell."
         part = row["gain"] / max(self.row()["gain"], 1e-300)
-        return f" {way} is nearly as good: it gives {min(part, 0.99):.0%} of that gain." * (
-            bool(part >= _NEARLY)
-        )
+        if part < _NEARLY:
+            return ""
+        return f" {way} is nearly as good: it gives {min(part, 0.99):.0%} of that gain."
 
     def against(self, allocation: str) -> str:
         """Say how the advice compares with a simple way."""
@@ -130,12 +130,10 @@ class Comparison:
     def lead_range(self, allocation: str) -> str:
         """Format the plausible range of an advantage, and say if noise is most of its width."""
         assert self.cases is not None
-        row, noise = (
-            self.row(allocation),
-            self.cases.lead_ci[list(self.check.allocations).index(allocation)],
-        )
+        row = self.row(allocation)
+        noise = self.cases.lead_ci[list(self.check.allocations).index(allocation)]
         noisy = noise > _MOSTLY_NOISE * (row["advantage_high"] - row["advantage_low"])
-        return self.between(row, "advantage") + ", mostly simulation noise" * bool(noisy)
+        return self.between(row, "advantage") + (", mostly simulation noise" if noisy else "")
 
     def assumptions(self) -> list[tuple[str, str]]:
         """Return what the figures rest on, as labels and sentences."""
