@@ -14,9 +14,9 @@ from benchmarks.measure import Cost
 _LAUNCHER = "import subprocess, sys; sys.exit(subprocess.run(sys.argv[1:]).returncode)"
 _READER = """
 import pathlib, resource, sys, time
-from cfrsim.inputs.population.reader import read_population
+from cfrsim.inputs.population.reader import read_populations
 start = time.process_time()
-grid = read_population(pathlib.Path(sys.argv[1]), value="T", crs=sys.argv[2] or None)
+grid = read_populations(pathlib.Path(sys.argv[1]), ["T"], crs=sys.argv[2] or None)["T"]
 seconds = time.process_time() - start
 print(seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss, grid.people.sum())
 """

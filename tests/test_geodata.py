@@ -13,8 +13,8 @@ import shapely
 from pyproj import Geod
 
 from cfrsim.errors import collect_warnings
-from cfrsim.inputs.population.reader import read_population
 from cfrsim.inputs.zones import read_zones
+from tests.towns import read_population
 
 ROOT = Path(__file__).parent.parent
 GEODATA = ROOT / "geodata"

@@ -8,6 +8,7 @@ from scipy import stats
 
 import cfrsim
 from cfrsim.city.geography import Geography
+from cfrsim.inputs.population.reader import read_populations
 from cfrsim.scenario.files import read_files
 
 ACCEPT = 5208 / 29307
@@ -45,6 +46,10 @@ def town(**tables):
 
 def geography_of(scenario):
     return Geography(scenario, read_files(scenario))
+
+
+def read_population(source, value=None, **options):
+    return read_populations(source, [value], **options)[value]
 
 
 def row(table, **keys):

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pyproj
 import shapely
+from affine import Affine
 from numpy.typing import ArrayLike
 
 from cfrsim.arrays import Floats, Shapes
@@ -26,6 +27,13 @@ def convert(x: Floats, y: Floats, source: Any, target: Any) -> tuple[Floats, Flo
 @lru_cache(maxsize=32)
 def _transformer(source: Any, target: Any) -> pyproj.Transformer:
     return pyproj.Transformer.from_crs(source, target, always_xy=True)
+
+
+def transformed(transform: Affine, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
+    """Apply an affine transform to arrays. Its own operator for that differs between versions."""
+    a, b, c, d, e, f = map(float, tuple(transform)[:6])
+    x, y = np.asarray(x), np.asarray(y)
+    return np.asarray(a * x + b * y + c, float), np.asarray(d * x + e * y + f, float)
 
 
 def area_km2(geometries: ArrayLike) -> Floats:

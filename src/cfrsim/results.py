@@ -18,8 +18,8 @@ from cfrsim.report.map.base_map import check_base_map
 from cfrsim.report.pages.results_page import results_map
 from cfrsim.report.tables import by_period, differences, whole_day, with_shapes
 from cfrsim.scenario.base import ALL
-from cfrsim.scenario.loading import input_files
 from cfrsim.scenario.model import Scenario, check_scenario, scenario_error
+from cfrsim.scenario.plain import input_files
 from cfrsim.simulation.run import Run
 from cfrsim.simulation.runner import Progress, Runner
 from cfrsim.simulation.setup import Setup, prepare, with_observed_survival

@@ -14,8 +14,7 @@ from cfrsim.errors import collect_warnings
 from cfrsim.inputs.incidents import read_incidents
 from cfrsim.inputs.points import read_points
 from cfrsim.inputs.population.coverage import warn_of_uncovered_zones
-from cfrsim.inputs.population.reader import read_population
-from tests.towns import town
+from tests.towns import read_population, town
 
 PEOPLE = [1200, 340, 2905]
 BOXES = [shapely.box(x, 5_914_000, x + 2000, 5_916_000) for x in range(1_750_000, 1_756_000, 2000)]

@@ -19,7 +19,7 @@ from cfrsim.errors import collect_readings, collect_warnings
 from cfrsim.inputs.formats import csv
 from cfrsim.inputs.formats.table_files import read_table
 from cfrsim.inputs.points import read_points
-from cfrsim.inputs.population.reader import read_population
+from tests.towns import read_population
 
 SQUARES = [shapely.box(x, 5_914_000, x + 1000, 5_915_000) for x in (1_750_000, 1_751_000)]
 NAMES = ["Mühle", "Café"]

@@ -19,7 +19,8 @@ from cfrsim.inputs.durations import read_durations
 from cfrsim.inputs.formats.table_files import read_table
 from cfrsim.inputs.incidents import read_incidents
 from cfrsim.inputs.points import read_points
-from cfrsim.inputs.population.reader import read_population
+from cfrsim.inputs.tables.times import read_times
+from tests.towns import read_population
 
 QUIRKS = Path(__file__).parents[1] / "data" / "kml_quirks"
 CASES = QUIRKS.with_name("input_cases")
@@ -153,7 +154,7 @@ def fuzz(folder, seed, rounds):
         (cfrsim.read_zones, (CASES / "refused-zones/topojson/zones.topojson").read_bytes()),
         (read_points, b"id\tlatitude\tlongitude\n1\t-36.9\t174.7\n2\t-36.8\t174.6\n"),
         (
-            lambda p: (t := read_table(p)).times(t.columns[0]),
+            lambda p: read_times(t := read_table(p), t.columns[0]),
             b"t,u\n25/03/2024 14:05,a\n3 Mar 2024,b\n",
         ),
         (

@@ -11,8 +11,7 @@ import shapely
 from affine import Affine
 
 import cfrsim
-from cfrsim.inputs.population.reader import read_population
-from tests.towns import GEOD, town
+from tests.towns import GEOD, read_population, town
 
 NZTM = "EPSG:2193"
 

@@ -7,6 +7,7 @@ from cfrsim.inputs.durations import read_durations
 from cfrsim.inputs.formats.table_files import read_table
 from cfrsim.inputs.points import read_points
 from cfrsim.inputs.roster import read_roster
+from cfrsim.inputs.tables.times import read_times
 
 CLEAN = "Place,People\nMühle,1234.5\nCafé,7\n"
 
@@ -75,7 +76,7 @@ def test_a_workbook_with_a_title_and_several_sheets(tmp_path):
     table = read_table(tmp_path / "book.xlsx", sheet="2023")
     assert table.text("code").tolist() == ["007", "012"]
     assert table.numbers("people").tolist() == [1.234, 7]
-    assert table.times("day")[0] == pd.Timestamp("2024-02-01")
+    assert read_times(table, "day")[0] == pd.Timestamp("2024-02-01")
     assert table.lines.tolist() == [4, 5]
 
 
@@ -122,7 +123,7 @@ def test_faults_are_refused_with_their_line(file, text, message):
     ],
 )
 def test_usual_dates(spelling):
-    times = read_table(pd.DataFrame({"t": [spelling, None]})).times("t")
+    times = read_times(read_table(pd.DataFrame({"t": [spelling, None]})), "t")
     assert times[0] == pd.Timestamp("2024-03-25 14:05")
     assert pd.isna(times[1])
 
@@ -130,11 +131,11 @@ def test_usual_dates(spelling):
 def test_day_and_month_are_never_guessed():
     table = read_table(pd.DataFrame({"t": ["01/02/2024"]}))
     with pytest.raises(cfrsim.InputError, match="date_order"):
-        table.times("t")
-    assert [table.times("t", date_order=order)[0].month for order in ("dmy", "mdy")] == [2, 1]
+        read_times(table, "t")
+    assert [read_times(table, "t", date_order=order)[0].month for order in ("dmy", "mdy")] == [2, 1]
     for mixed in (["13/02/2024", "02/13/2024"], ["March"], ["45376"]):
         with pytest.raises(cfrsim.InputError):
-            read_table(pd.DataFrame({"t": mixed})).times("t")
+            read_times(read_table(pd.DataFrame({"t": mixed})), "t")
 
 
 @pytest.mark.parametrize(

@@ -12,6 +12,7 @@ import cfrsim
 from cfrsim.errors import collect_readings
 from cfrsim.inputs.durations import read_durations, row_seconds
 from cfrsim.inputs.formats.table_files import read_table
+from cfrsim.inputs.tables.times import read_times
 
 
 def table(**columns):
@@ -60,8 +61,8 @@ def test_a_time_without_an_offset_shares_its_rows():
 )
 def test_placeholder_dates_are_blank(placeholder):
     with pytest.warns(cfrsim.InputWarning, match="1 of 2 values are placeholders"):
-        assert table(t=["25/03/2024 14:05", placeholder]).times("t").isna().tolist() == [0, 1]
-    assert table(t=[placeholder] * 2).times("t").isna().all()
+        assert read_times(table(t=["25/03/2024 14:05", placeholder]), "t").isna().tolist() == [0, 1]
+    assert read_times(table(t=[placeholder] * 2), "t").isna().all()
 
 
 def test_times_of_day_on_a_placeholder_date_are_kept():

@@ -6,7 +6,7 @@ import pytest
 import shapely
 
 import cfrsim
-from cfrsim.inputs.population.reader import read_population
+from tests.towns import read_population
 
 SQUARES = [shapely.box(x, 5_914_000, x + 1000, 5_915_000) for x in (1_750_000, 1_751_000)]
 ZONES = gpd.GeoDataFrame(

@@ -4,7 +4,7 @@ import pytest
 import tomli_w
 
 import cfrsim
-from cfrsim.scenario.loading import as_tables
+from cfrsim.scenario.plain import as_tables
 from cfrsim.studies.example import BUNDLED
 from tests.towns import town
 

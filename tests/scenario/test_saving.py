@@ -12,8 +12,7 @@ from hypothesis import strategies as st
 
 import cfrsim
 from cfrsim.scenario.base import Settings
-from cfrsim.scenario.loading import as_tables, input_files
-from cfrsim.scenario.plain import FILE_KEYS
+from cfrsim.scenario.plain import FILE_KEYS, as_tables, input_files
 from cfrsim.scenario.saving import save_scenario, scenario_html, scenario_summary
 from cfrsim.scenario.toml_writer import toml_document
 from cfrsim.studies.example import BUNDLED

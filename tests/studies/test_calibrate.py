@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 import cfrsim
-from cfrsim.scenario.loading import input_files
+from cfrsim.scenario.plain import input_files
 from geodata.logs import synthetic
 from tests.browser import browser, open_page, overflows  # noqa: F401
 from tests.towns import town

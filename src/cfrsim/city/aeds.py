@@ -16,6 +16,8 @@ from cfrsim.inputs.crs import MISSED
 from cfrsim.scenario.model import DAY_MINUTES, Scenario, period_minutes, period_shares
 from cfrsim.scenario.placement import Local
 
+WEEK_HOURS = 168
+
 
 @dataclass(frozen=True)
 class Listed:
@@ -26,11 +28,16 @@ class Listed:
     open_at: Bools  # by schedule and equal part of the week
     entry: Ints  # each one's position in the register
 
-    def take(self, kept: Bools) -> "Listed":
+    def take(self, kept: Bools | Ints) -> "Listed":
         """Return some of them."""
         x, y, zone = self.points
         points = Points(x[kept], y[kept], zone[kept])
         return Listed(points, self.schedule[kept], self.open_at, self.entry[kept])
+
+    def hours_a_week(self) -> Floats:
+        """Return how long each is open, or NaN where that is unknown."""
+        hours = WEEK_HOURS * self.open_at.mean(axis=1)[self.schedule]
+        return np.where(self.schedule == UNKNOWN_HOURS, np.nan, hours)
 
 
 _NONE = np.empty(0, np.int64)
@@ -72,8 +79,7 @@ def place_register(register: Register | None, geography: Geography) -> Listed:
     """Project a register, and leave out the AEDs that no volunteer could reach."""
     if register is None:
         return NO_REGISTER
-    x, y = np.clip(geography.projection.to_metres(register.lon, register.lat), -1e8, 1e8)
-    zone = geography.locate(x, y)
+    x, y, zone = geography.place(register.lon, register.lat)
     if (zone == len(geography.zones)).all():
         raise InputError(f"{register.label}: No public AED lies inside the zones. {MISSED}")
     open_at = register.open_at if len(register.open_at) else NO_REGISTER.open_at

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from cfrsim.arrays import Bools, Floats, Ints, Shapes
 from cfrsim.city.surface import Pieces
 from cfrsim.city.tiles import Tiles
-from cfrsim.geometry import convert
+from cfrsim.geometry import convert, transformed
 from cfrsim.inputs.layers import Areas, Grid
 from cfrsim.projection import MARGIN_M, Projection, near_longitude
 
@@ -87,7 +87,7 @@ def cell_frames(grid: Grid, projection: Projection) -> NDArray[np.float32]:
     """Return each cell as a projected corner and two edges."""
 
     def corners(col: NDArray[np.number], row: NDArray[np.number]) -> Floats:
-        return np.array(projection.to_metres(*grid_points(grid, col, row), grid.crs))
+        return np.array(projection.to_metres(*transformed(grid.transform, col, row), grid.crs))
 
     def fill(start: int) -> None:
         part = slice(start, start + _CHUNK)
@@ -107,14 +107,6 @@ def cell_frames(grid: Grid, projection: Projection) -> NDArray[np.float32]:
     return frames
 
 
-def grid_points(
-    grid: Grid, col: NDArray[np.number], row: NDArray[np.number]
-) -> tuple[Floats, Floats]:
-    """Return the coordinates, in the grid's own CRS, of positions counted in cells."""
-    a, b, c, d, e, f = (float(term) for term in tuple(grid.transform)[:6])
-    return np.asarray(a * col + b * row + c, float), np.asarray(d * col + e * row + f, float)
-
-
 def _crossed(
     grid: Grid, frames: NDArray[np.float32], projection: Projection, zones: Shapes
 ) -> Bools:
@@ -129,10 +121,11 @@ def _crossed(
     east, north = convert(points[:, 0], points[:, 1], projection.crs, grid.crs)
     if grid.crs.is_geographic:
         # A grid may count longitudes from 0 or from -180, and run on past either end.
-        ends = grid_points(grid, np.array([grid.col.min(), grid.col.max() + 1]), np.zeros(2))
+        ends = transformed(
+            grid.transform, np.array([grid.col.min(), grid.col.max() + 1]), np.zeros(2)
+        )
         east = near_longitude(east, ends[0].mean())
-    a, b, c, d, e, f = tuple(~grid.transform)[:6]
-    col, row = np.floor([a * east + b * north + c, d * east + e * north + f]).astype(np.int64)
+    col, row = np.floor(transformed(~grid.transform, east, north)).astype(np.int64)
     # A step is shorter than a cell, so it stays in the cells that its two ends span.
     step = np.flatnonzero(line[1:] == line[:-1])
     touched = np.unique([_key(col[step + i], row[step + j]) for i in (0, 1) for j in (0, 1)])

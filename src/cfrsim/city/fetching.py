@@ -49,16 +49,31 @@ class AedFinder:
         fetchers: Fetchers,
     ) -> tuple[Floats, Ints]:
         """Return the length of each fetcher's way and its AED: inf and -1 where there is none."""
+        ways = self.ways(supply, router, volunteers, incidents, fetchers, router.aeds_tried)
+        return _shortest(*ways, len(fetchers.key))
+
+    def ways(
+        self,
+        supply: AedSupply,
+        router: Router,
+        volunteers: Located,
+        incidents: Located,
+        fetchers: Fetchers,
+        most: int,
+    ) -> tuple[Ints, Ints, Floats]:
+        """List the fetcher, AED and length of the way by each candidate that is not too far."""
         fetcher, aed, to_aed_m, onward_m = self.candidates(
-            supply, volunteers, incidents, fetchers, router.aeds_tried
+            supply, volunteers, incidents, fetchers, most
         )
-        trips = fetchers.trips
+        trips, direct_m = fetchers.trips, fetchers.direct_m[fetcher]
         origin, target, pace = trips.origin[fetcher], trips.target[fetcher], trips.pace[fetcher]
         aeds = self._aeds.prepared
         to_aed_m = router.metres(volunteers.prepared, aeds, Trips(origin, aed, to_aed_m, pace))
         onward_m = router.metres(aeds, incidents.prepared, Trips(aed, target, onward_m, pace))
-        way_m = np.add(to_aed_m, onward_m)
-        return _shortest(fetcher, aed, way_m, fetchers.direct_m, fetchers.max_detour_m)
+        # Taking the usual detour out of each leg must not make the way by an AED a short cut.
+        way_m = np.maximum(to_aed_m + onward_m, direct_m)
+        near = (way_m < np.inf) & (way_m <= direct_m + fetchers.max_detour_m[fetcher])
+        return fetcher[near], aed[near], way_m[near]
 
     def candidates(
         self,
@@ -120,11 +135,8 @@ def _best_open(
                 continue
             at = end
             while at > first and to_aed_m[at - 1] + onward_m[at - 1] > there + onward:
-                aed[at], to_aed_m[at], onward_m[at] = (
-                    aed[at - 1],
-                    to_aed_m[at - 1],
-                    onward_m[at - 1],
-                )
+                aed[at] = aed[at - 1]
+                to_aed_m[at], onward_m[at] = to_aed_m[at - 1], onward_m[at - 1]
                 at -= 1
             aed[at], to_aed_m[at], onward_m[at] = a, there, onward
             end = min(end + 1, first + most)
@@ -133,14 +145,9 @@ def _best_open(
 
 
 @compiled
-def _shortest(
-    fetcher: Ints, aed: Ints, way_m: Floats, direct_m: Floats, max_detour_m: Floats
-) -> tuple[Floats, Ints]:
-    best_m, best = np.full(len(direct_m), np.inf), np.full(len(direct_m), -1)
+def _shortest(fetcher: Ints, aed: Ints, way_m: Floats, fetchers: int) -> tuple[Floats, Ints]:
+    best_m, best = np.full(fetchers, np.inf), np.full(fetchers, -1)
     for k in range(len(fetcher)):
-        f = fetcher[k]
-        # Taking the usual detour out of each leg must not make the way by an AED a short cut.
-        metres = max(way_m[k], direct_m[f])
-        if metres < best_m[f] and metres - direct_m[f] <= max_detour_m[f]:
-            best_m[f], best[f] = metres, aed[k]
+        if way_m[k] < best_m[fetcher[k]]:
+            best_m[fetcher[k]], best[fetcher[k]] = way_m[k], aed[k]
     return best_m, best

@@ -11,7 +11,7 @@ from cfrsim.city.cutting import cut_layer
 from cfrsim.city.outline import grid_outline, whole_area
 from cfrsim.city.past_incidents import Spread
 from cfrsim.city.streets import along_streets
-from cfrsim.city.surface import Pieces, Surface, patchwork
+from cfrsim.city.surface import Pieces, Points, Surface, patchwork
 from cfrsim.city.tiles import Tiles, triangulate
 from cfrsim.city.zones import Zones, prepare_zones
 from cfrsim.errors import InputError, warn
@@ -97,6 +97,11 @@ class Geography:
     def locate(self, x: Floats, y: Floats) -> Ints:
         """Return the zone of each projected point, or the number of zones for none."""
         return self._tiles.locate(np.clip(x, -1e8, 1e8), np.clip(y, -1e8, 1e8))
+
+    def place(self, lon: Floats, lat: Floats) -> Points:
+        """Project points and find their zones. Those on the far side of the world stay finite."""
+        x, y = np.clip(self.projection.to_metres(lon, lat), -1e8, 1e8)
+        return Points(x, y, self.locate(x, y))
 
     def contains(self, x: Floats, y: Floats) -> Bools:
         """Mark the projected points that lie in a zone."""

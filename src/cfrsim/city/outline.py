@@ -4,9 +4,8 @@ import numpy as np
 import shapely
 
 from cfrsim.arrays import Floats, Shapes
-from cfrsim.city.cutting import grid_points
 from cfrsim.city.zones import Zones
-from cfrsim.geometry import polygonal
+from cfrsim.geometry import polygonal, transformed
 from cfrsim.inputs.layers import Grid
 from cfrsim.projection import Projection
 
@@ -33,7 +32,7 @@ def grid_outline(grid: Grid, projection: Projection) -> Shapes:
     runs = shapely.box(col[starts], row[starts], col[ends] + 1, row[starts] + 1)
 
     def project(col: Floats, row: Floats) -> tuple[Floats, Floats]:
-        points = grid_points(grid, col * size + grid.col.min(), row * size)
+        points = transformed(grid.transform, col * size + grid.col.min(), row * size)
         return projection.to_metres(*points, grid.crs)
 
     outline = shapely.segmentize(shapely.union_all(runs).simplify(0), 20)

@@ -49,8 +49,7 @@ def place_roster(
     if read is None or settings.file is None:
         return NO_ROSTER, []
     name = label(settings.file)
-    x, y = np.clip(geography.projection.to_metres(read.lon, read.lat), -1e8, 1e8)
-    zone = geography.locate(x, y)
+    x, y, zone = geography.place(read.lon, read.lat)
     outside = int((zone == len(geography.zones)).sum())
     if outside == len(zone):
         raise InputError(f"{name}: No volunteer lives inside the zones. {MISSED}")

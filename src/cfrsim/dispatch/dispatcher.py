@@ -44,6 +44,10 @@ class Dispatcher:
         """Return the widest radius that any plan uses in each zone."""
         return np.asarray(self.rules["radius_m"][self.rule_of].max(axis=1))
 
+    def longest_way_m(self) -> float:
+        """Return a bound on any fetcher's whole way, in a straight line."""
+        return float(self.radius_m().max() + self.conditions.rows["max_detour_m"].max())
+
     def sends_fetchers(self) -> Bools:
         """Mark the zones in which any plan sends volunteers for an AED."""
         return np.asarray((self.rules["fetchers"] != 0)[self.rule_of].any(axis=1))

@@ -14,6 +14,7 @@ from cfrsim.inputs.layers import Source
 from cfrsim.inputs.points import Locations, read_points
 from cfrsim.inputs.tables import dates
 from cfrsim.inputs.tables.table import Table
+from cfrsim.inputs.tables.times import in_utc, read_times
 from cfrsim.limits import MAX_CALLS
 
 _DATE_NAMES = (
@@ -108,8 +109,8 @@ def _when(table: Table, column: str | None, date_order: str | None) -> dict[str,
     if column is None:
         return {"date": pd.NaT, "minute": np.nan}
     record_reading(f'{table.label}: The calls are dated by column "{column}".')
-    times = table.times(column, date_order=date_order)
-    local = (times > times.dt.floor("D")).mean() > 0.5 and not table.in_utc(column)
+    times = read_times(table, column, date_order=date_order)
+    local = (times > times.dt.floor("D")).mean() > 0.5 and not in_utc(table, column)
     return {"date": times, "minute": 60.0 * times.dt.hour + times.dt.minute if local else np.nan}
 
 

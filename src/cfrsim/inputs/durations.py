@@ -11,6 +11,7 @@ from cfrsim.inputs.formats.table_files import read_table
 from cfrsim.inputs.layers import Source
 from cfrsim.inputs.tables import dates
 from cfrsim.inputs.tables.table import Table
+from cfrsim.inputs.tables.times import comparable_times
 
 Unit = Literal["s", "min", "h", "days", "mm:ss", "h:mm", "hhmm", "hhmmss"]
 _SECONDS = {"s": 1, "min": 60, "h": 3600, "days": 86_400}
@@ -129,7 +130,7 @@ def _differences(
     if numeric:
         unit = _clock_unit(table, start, end, unit) or unit
     elif not any(_COLONS.fullmatch(t) or dates.time_of_day_s(t) is not None for t in sample):
-        times = table.comparable_times([start, end], date_order=date_order)
+        times = comparable_times(table, [start, end], date_order=date_order)
         seconds = (times[end] - times[start]).dt.total_seconds().to_numpy(copy=True)
         return seconds, "dates and times"
     if numeric or unit == "mm:ss":

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfrsim.report.comparison import Comparison, worse
-from cfrsim.report.doubt import Doubt
+from cfrsim.report.doubt import DoubtReport
 from cfrsim.report.measures import SURVIVORS
 from cfrsim.report.numbers import figure, share
 from cfrsim.report.wording import counted, joined, the_plan
@@ -174,7 +174,7 @@ class _Words:
         gain = self.comparison.gain
         return gain.change(plan).text[1:].removesuffix(gain.measure.change_unit)
 
-    def _own_gain(self, plan: int, doubt: Doubt) -> str:
+    def _own_gain(self, plan: int, doubt: DoubtReport) -> str:
         """Give the scenario's own gain, and the reason if it lies outside the range."""
         gain, (low, high, _) = self.comparison.gain, doubt.range(plan)
         if not gain.change(plan).direction:

@@ -6,7 +6,7 @@ from statistics import NormalDist
 import numpy as np
 import pandas as pd
 
-from cfrsim.report.doubt import Doubt
+from cfrsim.report.doubt import DoubtReport
 from cfrsim.report.figures import Figures
 from cfrsim.report.measures import SURVIVORS, Measure, Readings, headline, measures
 from cfrsim.report.wording import counted, joined, mid_sentence
@@ -41,11 +41,11 @@ class Comparison:
         self.best_without_more_alerts = frugal[0] if frugal else None
 
     @cached_property
-    def doubt(self) -> Doubt | None:
+    def doubt(self) -> DoubtReport | None:
         """How sure the gains are; None if there is one plan, or no assumption has a range."""
         sensitivity = self.run.sensitivity
         return (
-            Doubt(sensitivity, self.run.plans, self.gain.measure)
+            DoubtReport(sensitivity, self.run.plans, self.gain.measure)
             if sensitivity.assumptions
             else None
         )

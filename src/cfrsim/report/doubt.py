@@ -45,7 +45,7 @@ class PlausibleRange(NamedTuple):
         return f"from {low} fewer to {high} more"
 
 
-class Doubt:
+class DoubtReport:
     """A run's sensitivity, ready to be shown. Plans go by number."""
 
     def __init__(self, sensitivity: Sensitivity, plans: list[str], gain: Measure) -> None:

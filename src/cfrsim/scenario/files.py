@@ -10,7 +10,7 @@ import shapely
 
 from cfrsim.arrays import Floats, Shapes
 from cfrsim.errors import InputError
-from cfrsim.geometry import DEGREES, convert
+from cfrsim.geometry import DEGREES, convert, transformed
 from cfrsim.inputs.aeds import Register
 from cfrsim.inputs.durations import read_durations
 from cfrsim.inputs.layers import Areas, Grid, Source, label, naming
@@ -140,9 +140,8 @@ def layer_points(layer: Grid | Areas) -> tuple[Floats, Floats]:
         return vertices(layer.geometry)
     ends = [pick(axis) for axis in (layer.col, layer.row) for pick in (np.argmin, np.argmax)]
     some = np.append(np.arange(0, len(layer.col), len(layer.col) // 20_000 + 1), ends)
-    a, b, c, d, e, f = tuple(layer.transform)[:6]
-    col, row = layer.col[some] + 0.5, layer.row[some] + 0.5
-    return convert(a * col + b * row + c, d * col + e * row + f, layer.crs, DEGREES)
+    x, y = transformed(layer.transform, layer.col[some] + 0.5, layer.row[some] + 0.5)
+    return convert(x, y, layer.crs, DEGREES)
 
 
 def vertices(shapes: Shapes, step: float | None = None) -> tuple[Floats, Floats]:

@@ -6,9 +6,7 @@ from typing import Any
 
 from cfrsim.inputs.formats.toml import read_toml
 from cfrsim.scenario.model import Scenario
-from cfrsim.scenario.plain import as_tables, input_files, with_full_paths
-
-__all__ = ["as_tables", "input_files", "load_scenario", "read_tables"]
+from cfrsim.scenario.plain import with_full_paths
 
 
 def load_scenario(path: str | os.PathLike[str]) -> Scenario:

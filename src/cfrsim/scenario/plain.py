@@ -9,7 +9,7 @@ import pandas as pd
 
 from cfrsim.scenario.base import Document, Settings
 
-FILE_KEYS = ("file", "log", "calls", "stations")  # each holds a path, or a list of them
+FILE_KEYS = ("file", "log")  # each holds a path, or a list of them
 
 
 def as_tables(

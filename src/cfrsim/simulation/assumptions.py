@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from cfrsim.city.aeds import WEEK_HOURS
 from cfrsim.city.amounts import DEFAULT_PER_100K
-from cfrsim.inputs.aeds import UNKNOWN_HOURS
 from cfrsim.inputs.layers import label
 from cfrsim.scenario.model import period_shares
 from cfrsim.simulation.behaviour_words import MOST_VARIANTS, behaviour_assumptions
@@ -104,13 +104,12 @@ def _spread(setup: Setup, table: str) -> str:
 def _aeds(setup: Setup) -> Iterator[tuple[str, str]]:
     register, listed, parts = setup.files.register, setup.listed_aeds, []
     if register is not None:
-        schedule = listed.schedule[listed.points.zone < len(setup.geography.zones)]
-        always = np.asarray(listed.open_at[schedule[schedule != UNKNOWN_HOURS]].all(axis=1))
+        hours = listed.hours_a_week()[listed.points.zone < len(setup.geography.zones)]
         counts = {
-            "always open": always.sum(),
-            "with limited hours": (~always).sum(),
-            "with unknown hours": len(schedule) - len(always),
-            "outside the area": len(register.lon) - len(schedule),
+            "always open": (hours == WEEK_HOURS).sum(),
+            "with limited hours": (hours < WEEK_HOURS).sum(),
+            "with unknown hours": np.isnan(hours).sum(),
+            "outside the area": len(register.lon) - len(hours),
         }
         left_out = ", ".join(f"{count:,} {why}" for why, count in register.left_out.items())
         rows = len(register.lon) + sum(register.left_out.values())

@@ -14,6 +14,7 @@ from cfrsim.city.city import City
 from cfrsim.city.quadtree import Quadtree
 from cfrsim.city.surface import Pieces, Surface
 from cfrsim.limits import MIN_GROUP
+from cfrsim.scenario.model import Scenario
 from cfrsim.simulation.design import Design
 from cfrsim.simulation.streams import Pass
 
@@ -21,8 +22,6 @@ REPLICATES = 100
 _PER_REPLICATE = 4  # incidents in a cell and period
 _SAMPLES_PER_CELL = 60  # of the scenario's samples: fewer give fewer, larger cells
 _POINTS_PER_CELL = 160
-_SMALLEST_M = 250
-_SMALLEST_PRIVATE_M = 1000  # where a smaller cell could point at a volunteer or a patient
 _LATTICE = np.array([0.7548776662466927, 0.5698402909980532])  # steps of the R2 sequence
 
 
@@ -49,7 +48,13 @@ class _Dots:
         return self.pieces._replace(weight=self.pieces.weight * amounts[self.pieces.zone])
 
 
-def make_cells(city: City, people: Surface | None, samples: int, *, private: bool) -> Cells:
+def smallest_cell_m(scenario: Scenario) -> float:
+    """Return how fine a map may be: coarser where a cell could point at a volunteer or patient."""
+    private = scenario.volunteers.file is not None or scenario.incidents.file is not None
+    return 1000 if private else 250
+
+
+def make_cells(city: City, people: Surface | None, samples: int, smallest_m: float) -> Cells:
     """Lay cells over the places where incidents happen."""
     zones = len(city.volunteers.amounts) - 1
     budget = int(np.clip(samples // _SAMPLES_PER_CELL, 16, np.clip(4 * zones, 4000, 8000)))
@@ -59,9 +64,7 @@ def make_cells(city: City, people: Surface | None, samples: int, *, private: boo
         dots[p.incidents.surface].scaled(p.share * p.incidents.amounts) for p in city.periods
     ]
     incidents = [pieces.take(pieces.weight > 0) for pieces in incidents]
-    tree = Quadtree(
-        Pieces.joined(*incidents), budget, _SMALLEST_PRIVATE_M if private else _SMALLEST_M
-    )
+    tree = Quadtree(Pieces.joined(*incidents), budget, smallest_m)
 
     def total(pieces: Pieces) -> Floats:
         return tree.totals(pieces.frame[:, 0], pieces.frame[:, 1], pieces.weight)

@@ -130,7 +130,5 @@ def fetchers_of(model: Model, batch: Batch, entries: Ints, direct_m: Floats) -> 
     """Return some of the volunteers in range as fetchers."""
     dispatcher, trips = model.dispatchers[batch.period], trips_of(model, batch, entries)
     by_zone = dispatcher.conditions.rows["max_detour_m"][dispatcher.condition_of]
-    by_incident = by_zone[batch.incidents.zone], batch.incidents.keys, batch.scale
-    max_detour_m, keys, scale = by_incident
-    own = trips.target
-    return Fetchers(trips, direct_m[entries], max_detour_m[own], keys[own], scale[own])
+    zone, keys = batch.incidents.zone[trips.target], batch.incidents.keys[trips.target]
+    return Fetchers(trips, direct_m[entries], by_zone[zone], keys, batch.scale[trips.target])

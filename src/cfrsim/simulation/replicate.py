@@ -115,5 +115,5 @@ def _draw_aeds(model: Model, period: int, seed: int, *name: int) -> AedFinder | 
     supply, dispatcher = model.city.periods[period].aeds, model.dispatchers[period]
     if supply is None or not dispatcher.sends_fetchers().any():
         return None
-    widest_m = dispatcher.radius_m().max() + dispatcher.conditions.rows["max_detour_m"].max()
-    return AedFinder(supply.draw(stream(seed, *name, Purpose.AEDS)), model.city.router, widest_m)
+    placed = supply.draw(stream(seed, *name, Purpose.AEDS))
+    return AedFinder(placed, model.city.router, dispatcher.longest_way_m())

@@ -196,11 +196,8 @@ class Run:
 
     @cached_property
     def _cells(self) -> cells.Cells:
-        private = any(
-            t.file is not None for t in (self.scenario.volunteers, self.scenario.incidents)
-        )
-        people = self.setup.geography.people()
-        return cells.make_cells(self.setup.model.city, people, self.samples_asked, private=private)
+        people, smallest_m = self.setup.geography.people(), cells.smallest_cell_m(self.scenario)
+        return cells.make_cells(self.setup.model.city, people, self.samples_asked, smallest_m)
 
     @cached_property
     def _cell_sweep(self) -> Sweep:

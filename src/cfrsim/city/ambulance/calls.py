@@ -7,12 +7,12 @@ import numpy as np
 from scipy import optimize, special
 
 from cfrsim.arrays import Bools, Floats, Ints
-from cfrsim.city.ambulance.smoothing import FLAT, Pools, Surface, ever_finer, pooled
+from cfrsim.city.ambulance.smoothing import FLAT, Pools, SmoothGrid, ever_finer, pooled
 from cfrsim.limits import MIN_GROUP
+from cfrsim.scenario.model import DAY_MINUTES
 
 # With fewer, a median would be uncertain by a tenth, and the spread would have no shape.
 LEAST_CALLS = 50
-_DAY_MINUTES = 1440
 _CAUTIONS = (5, 15, 50)
 _MOST_FOR_LINE = 50_000  # calls: more would not move two numbers
 _MOST_BANDS = 400
@@ -48,7 +48,7 @@ class TypicalTimes:
 
     fixed_s: float
     per_travel_s: float
-    surface: Surface = FLAT
+    surface: SmoothGrid = FLAT
 
     def at(self, x: Floats, y: Floats, travel_s: Floats | float) -> Floats:
         """Return the median seconds at each point."""
@@ -110,7 +110,7 @@ def fit_typical(calls: PastCalls, smoothing: Smoothing | None) -> TypicalTimes:
 def fit_period(calls: PastCalls, typical: TypicalTimes, minutes: Ints) -> float | None:
     """Return how many times longer the calls in some minutes of the day took, if it can be told."""
     during = np.isin(calls.minute, minutes)
-    if (during & calls.distinct).sum() < LEAST_CALLS or len(minutes) == _DAY_MINUTES:
+    if (during & calls.distinct).sum() < LEAST_CALLS or len(minutes) == DAY_MINUTES:
         return None
     return float(np.exp(np.median(typical.log_ratios(calls)[during])))
 

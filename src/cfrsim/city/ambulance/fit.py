@@ -21,7 +21,7 @@ from cfrsim.city.ambulance.times import (
     FIT_SPEED_KMH,
     SHARES,
     AmbulanceTimes,
-    Coverage,
+    Service,
     lognormal_spread,
 )
 from cfrsim.city.surface import Density, Surface
@@ -43,7 +43,7 @@ class AmbulanceFit:
 
     facts: list[tuple[str, str]]  # a topic and its sentences
     stations: tuple[Floats, Floats]  # longitudes and latitudes, empty without stations
-    _coverage: Coverage
+    _service: Service
     _observed_spread: Floats | None  # None without calls
     _period_factors: list[float]
     _probes: dict[Surface, Probes] = field(default_factory=dict)
@@ -67,7 +67,7 @@ class AmbulanceFit:
         sigmas = [None if fitted and "sigma" not in s.given() else s.sigma for s in rows]
         distinct = list(dict.fromkeys(sigmas))
         times = AmbulanceTimes(
-            self._coverage,
+            self._service,
             row,
             turnout_s=np.array([0 if fitted else s.turnout_s for s in rows], float),
             speed_kmh=np.array([s.speed_kmh for s in rows], float),
@@ -94,7 +94,7 @@ class AmbulanceFit:
                 "unfitted times predicted worse than one constant time. Give past calls, or the "
                 "service's median time as median_s."
             )
-        if "speed_kmh" in settings.given() and self._coverage.by_road:
+        if "speed_kmh" in settings.given() and self._service.by_road:
             warn(
                 "Ambulances follow the streets at each road's own speed, so ambulance.speed_kmh "
                 "applies only where the streets do not reach. To change their times, give median_s."
@@ -102,7 +102,7 @@ class AmbulanceFit:
 
     def _probes_on(self, surface: Surface) -> Probes:
         if surface not in self._probes:
-            self._probes[surface] = Probes.on(surface, self._coverage)
+            self._probes[surface] = Probes.on(surface, self._service)
         return self._probes[surface]
 
 
@@ -124,10 +124,10 @@ def fit_ambulance(
         stations = files.stations.lon, files.stations.lat
         nearest = _nearest_of(files.stations, projection, drive_s, inside)
         found.append(("Ambulance stations", facts.about_stations(files.stations)))
-    coverage = Coverage(nearest, None)
+    service = Service(nearest, None)
     if files.calls is None:
-        found.insert(0, ("Ambulance times", facts.about_assumed_times(settings, coverage.by_road)))
-        return AmbulanceFit(found, stations, coverage, None, [])
+        found.insert(0, ("Ambulance times", facts.about_assumed_times(settings, service.by_road)))
+        return AmbulanceFit(found, stations, service, None, [])
     calls = _in_zones(files.calls, projection, nearest, inside)
     smoothing = choose_smoothing(calls)
     typical = fit_typical(calls, smoothing)
@@ -139,7 +139,7 @@ def fit_ambulance(
             np.isin(calls.minute, during), calls.seconds / (factor or 1), levelled_s
         )
     spread = fit_spread(calls._replace(seconds=levelled_s), smoothing, SHARES)
-    method = facts.about_fitted_times(settings, typical, smoothing, coverage.by_road)
+    method = facts.about_fitted_times(settings, typical, smoothing, service.by_road)
     if len(factors) > 1:
         method += " " + facts.about_periods(factors, timed=not np.isnan(calls.minute).all())
     accuracy = facts.about_accuracy(facts.held_out_accuracy(calls), files.calls.dated)
@@ -150,7 +150,7 @@ def fit_ambulance(
         ("Accuracy of ambulance times", accuracy),
     ]
     by_period = [factor or 1 for factor in factors.values()]
-    return AmbulanceFit(found, stations, Coverage(nearest, typical), spread, by_period)
+    return AmbulanceFit(found, stations, Service(nearest, typical), spread, by_period)
 
 
 def _nearest_of(

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import optimize
 
 from cfrsim.arrays import Floats, Ints
-from cfrsim.city.ambulance.times import SHARES, AmbulanceTimes, Coverage, Sites
+from cfrsim.city.ambulance.times import SHARES, AmbulanceTimes, Service, Sites
 from cfrsim.city.surface import Surface
 
 _PROBES = 20_000
@@ -24,13 +24,13 @@ class Probes(NamedTuple):
     share: Floats  # of its zone's incidents
 
     @classmethod
-    def on(cls, surface: Surface, coverage: Coverage) -> "Probes":
+    def on(cls, surface: Surface, service: Service) -> "Probes":
         """Spread points evenly over a surface, the same ones whatever the scenario's seed."""
         weight = np.append(surface.totals[:-1], 0)
         least = max(1, min(_LEAST_PROBES, _MOST_PROBES // len(weight)))
         counts = np.maximum(_PROBES * weight / weight.sum(), least).astype(np.int64) * (weight > 0)
         x, y, zone = surface.sample(counts, np.random.default_rng(0), evenly=True)
-        return cls(coverage.sites(x, y), zone, 1 / counts[zone])
+        return cls(service.sites(x, y), zone, 1 / counts[zone])
 
 
 def median_factors(

@@ -43,7 +43,7 @@ def pooled(x: Floats, y: Floats, value: Floats, counted: Bools) -> Pools:
     return Pools(*np.hstack([np.empty((4, 0)), *pools]))
 
 
-class Surface(NamedTuple):
+class SmoothGrid(NamedTuple):
     """Values at the nodes of a square grid. Beyond the grid, those at its edge carry on."""
 
     west: float
@@ -56,20 +56,20 @@ class Surface(NamedTuple):
         nodes = [(x - self.west) / self.step, (y - self.south) / self.step]
         return np.asarray(ndimage.map_coordinates(self.values, nodes, order=1, mode="nearest"))
 
-    def finer(self) -> "Surface":
+    def finer(self) -> "SmoothGrid":
         """Return the same surface on a grid of half the step."""
         values = self.values
         for _ in range(2):
             wider = np.empty((2 * len(values) - 1, values.shape[1]))
             wider[::2], wider[1::2] = values, (values[:-1] + values[1:]) / 2
             values = wider.T
-        return Surface(self.west, self.south, self.step / 2, values)
+        return SmoothGrid(self.west, self.south, self.step / 2, values)
 
 
-FLAT = Surface(0, 0, 1, np.zeros((2, 2)))
+FLAT = SmoothGrid(0, 0, 1, np.zeros((2, 2)))
 
 
-def ever_finer(pools: Pools, caution: float) -> Iterator[tuple[float, Surface]]:
+def ever_finer(pools: Pools, caution: float) -> Iterator[tuple[float, SmoothGrid]]:
     """Yield ever finer surfaces through the pools, each with its width of smoothing in metres.
 
     Each adds to the last a Gaussian-weighted mean of what that left unexplained, as if `caution`
@@ -81,7 +81,7 @@ def ever_finer(pools: Pools, caution: float) -> Iterator[tuple[float, Surface]]:
     width = FINEST_M * 2 ** int(np.log2(span / 4 / FINEST_M))
     step = width / _NODES_PER_WIDTH
     shape = [int(np.ptp(axis) / step) + 2 for axis in (pools.x, pools.y)]
-    surface = Surface(pools.x.min(), pools.y.min(), step, np.zeros(shape))
+    surface = SmoothGrid(pools.x.min(), pools.y.min(), step, np.zeros(shape))
     while True:
         unexplained = pools.value - surface.at(pools.x, pools.y)
         total, calls = (_nearby(surface, pools, pools.calls * v) for v in (unexplained, 1))
@@ -92,7 +92,7 @@ def ever_finer(pools: Pools, caution: float) -> Iterator[tuple[float, Surface]]:
         surface = surface.finer()
 
 
-def _nearby(grid: Surface, pools: Pools, amounts: Floats) -> Floats:
+def _nearby(grid: SmoothGrid, pools: Pools, amounts: Floats) -> Floats:
     """Return the sum of the pools' amounts around each node, weighted from 1 at the node itself."""
     sums = np.zeros(grid.values.shape)
     offsets = (pools.x - grid.west, pools.y - grid.south)

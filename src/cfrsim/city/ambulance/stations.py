@@ -14,7 +14,7 @@ from cfrsim.projection import Projection
 DriveTimes = Callable[[Floats, Floats], Callable[[Floats, Floats], Floats]]
 
 
-class Trips(NamedTuple):
+class StationTrips(NamedTuple):
     """The way to each of some points: by road, or else in a straight line. The other is 0."""
 
     road_s: Floats
@@ -41,14 +41,14 @@ class NearestStation:
         """Whether trips follow the streets, where those reach."""
         return self._drive_s is not None
 
-    def trips(self, x: Floats, y: Floats) -> Trips:
+    def trips(self, x: Floats, y: Floats) -> StationTrips:
         """Return the trip to each point."""
         if self._drive_s is None:
-            return Trips(np.zeros(len(x)), self.straight_m(x, y))
+            return StationTrips(np.zeros(len(x)), self.straight_m(x, y))
         road_s, straight_m = self._drive_s(x, y), np.zeros(len(x))
         off_road = ~np.isfinite(road_s)
         straight_m[off_road] = self.straight_m(x[off_road], y[off_road])
-        return Trips(np.where(off_road, 0, road_s), straight_m)
+        return StationTrips(np.where(off_road, 0, road_s), straight_m)
 
     def straight_m(self, x: Floats, y: Floats) -> Floats:
         """Return each point's distance from the nearest station."""

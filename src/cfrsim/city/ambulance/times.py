@@ -9,7 +9,7 @@ from scipy import special
 
 from cfrsim.arrays import Floats, Ints
 from cfrsim.city.ambulance.calls import TypicalTimes
-from cfrsim.city.ambulance.stations import NearestStation, Trips
+from cfrsim.city.ambulance.stations import NearestStation, StationTrips
 
 # A spread is a table of equally likely ratios to the median: those at these cumulative shares.
 SHARES = (np.arange(4096) + 0.5) / 4096
@@ -27,11 +27,11 @@ class Sites(NamedTuple):
     """What the files say about some points, whatever the settings."""
 
     fitted_s: Floats  # the median from past calls, or 0 without them
-    trips: Trips  # all 0 with past calls, whose medians hold the travel
+    trips: StationTrips  # all 0 with past calls, whose medians hold the travel
 
 
 @dataclass(frozen=True)
-class Coverage:
+class Service:
     """How an area is served: by stations, as past calls were, or both."""
 
     nearest: NearestStation | None
@@ -45,17 +45,19 @@ class Coverage:
     def sites(self, x: Floats, y: Floats) -> Sites:
         """Look up some points."""
         zeros = np.zeros(len(x))
-        trips = Trips(zeros, zeros) if self.nearest is None else self.nearest.trips(x, y)
+        trips = StationTrips(zeros, zeros) if self.nearest is None else self.nearest.trips(x, y)
         if self.typical is None:
             return Sites(zeros, trips)
-        return Sites(self.typical.at(x, y, trips.seconds(FIT_SPEED_KMH)), Trips(zeros, zeros))
+        return Sites(
+            self.typical.at(x, y, trips.seconds(FIT_SPEED_KMH)), StationTrips(zeros, zeros)
+        )
 
 
 @dataclass(frozen=True)
 class AmbulanceTimes:
     """Draws ambulance times. The settings are in rows, one for each group of zones in a period."""
 
-    coverage: Coverage
+    service: Service
     row: Ints  # by period and zone
     turnout_s: Floats
     speed_kmh: Floats
@@ -71,7 +73,7 @@ class AmbulanceTimes:
         `luck` is uniform from 0 to 1, and more of it means a later ambulance.
         """
         row = self.row[period][zone]
-        median_s = self.medians(self.coverage.sites(x, y), row)
+        median_s = self.medians(self.service.sites(x, y), row)
         step = np.minimum((luck * len(SHARES)).astype(np.int64), len(SHARES) - 1)
         return median_s, median_s * self.spreads[self.spread[row], step]
 

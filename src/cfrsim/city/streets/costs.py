@@ -10,7 +10,7 @@ from cfrsim.arrays import Floats, Ints
 from cfrsim.city.streets.arcs import NO_WAY, NODES, Arcs
 from cfrsim.city.streets.graph import Edges
 from cfrsim.city.streets.labels import Hubs, Labels
-from cfrsim.city.streets.snapping import Places
+from cfrsim.city.streets.snapping import StreetSpots
 from cfrsim.compiled import compiled, compiled_without_allocation, inlined
 
 # The two nodes of a place's edge, each followed by the cost between it and the place.
@@ -31,7 +31,7 @@ _thread = threading.local()
 
 
 def cheapest(
-    roads: Roads, hubs: Hubs, origins: Places, origin: Ints, targets: Places, target: Ints
+    roads: Roads, hubs: Hubs, origins: StreetSpots, origin: Ints, targets: StreetSpots, target: Ints
 ) -> Floats:
     """Return each trip's cost along the streets: inf for no way, and NaN for no street."""
     # Each thread keeps its working space, as filling it can take longer than a batch of trips.
@@ -46,9 +46,9 @@ def cheapest(
 def _cheapest(
     roads: Roads,
     hubs: Hubs,
-    origins: Places,
+    origins: StreetSpots,
     origin: Ints,
-    targets: Places,
+    targets: StreetSpots,
     target: Ints,
     space: Ints,
     costs: Floats,
@@ -99,7 +99,9 @@ def _forget(labels: Labels, entries: Ends, hub_to_target: Ints) -> None:
 
 
 @compiled
-def place_ends(edges: Edges, edge_cost: Ints, places: Places, leaving: bool) -> tuple[Ints, Ints]:
+def place_ends(
+    edges: Edges, edge_cost: Ints, places: StreetSpots, leaving: bool
+) -> tuple[Ints, Ints]:
     """Return the two nodes by which each place is left, or reached, and the costs between."""
     node, cost = np.zeros((len(places.edge), 2), np.int64), np.full((len(places.edge), 2), NO_WAY)
     for i, edge in enumerate(places.edge):

@@ -4,7 +4,7 @@ import numpy as np
 
 from cfrsim.arrays import Floats
 from cfrsim.city.streets.graph import Segments, build_graph
-from cfrsim.city.streets.snapping import Places, SegmentTree
+from cfrsim.city.streets.snapping import SegmentTree, StreetSpots
 from cfrsim.city.ways import DRIVE_KMH
 from cfrsim.inputs.streets import RoadClass, StreetLines
 from cfrsim.projection import Projection
@@ -39,7 +39,7 @@ class Mode:
         self.graph = build_graph(xy, segments)
         self._tree, self._projection = SegmentTree(self.graph), projection
 
-    def snap(self, x: Floats, y: Floats, within_m: float) -> Places:
+    def snap(self, x: Floats, y: Floats, within_m: float) -> StreetSpots:
         """Return the nearest place on a street to each projected point."""
         places = self._tree.snap(x, y, within_m)
         return places._replace(off_street_m=places.off_street_m / self._projection.scale(x, y))

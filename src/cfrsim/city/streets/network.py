@@ -7,7 +7,7 @@ from cfrsim.city.streets.arcs import PER_METRE, build_arcs
 from cfrsim.city.streets.costs import Roads, cheapest
 from cfrsim.city.streets.graph import Graph
 from cfrsim.city.streets.labels import build_hubs
-from cfrsim.city.streets.snapping import Places
+from cfrsim.city.streets.snapping import StreetSpots
 
 
 def priced(graph: Graph, edge_m: Floats) -> Roads:
@@ -26,7 +26,9 @@ class Network:
         self.graph, self.roads = graph, priced(graph, edge_m)
         self._hubs = build_hubs(graph, self.roads.edge_cost, self.roads.arcs, bound)
 
-    def metres(self, origins: Places, origin: Ints, targets: Places, target: Ints) -> Floats:
+    def metres(
+        self, origins: StreetSpots, origin: Ints, targets: StreetSpots, target: Ints
+    ) -> Floats:
         """Return each trip's metres from door to door: inf for no way, and NaN for no street."""
         on_street = cheapest(self.roads, self._hubs, origins, origin, targets, target) / PER_METRE
         return on_street + origins.off_street_m[origin] + targets.off_street_m[target]

@@ -8,14 +8,14 @@ from cfrsim.arrays import Floats, Ints
 from cfrsim.city.streets.detour import UsualDetour
 from cfrsim.city.streets.modes import Mode
 from cfrsim.city.streets.network import Network
-from cfrsim.city.streets.snapping import Places
+from cfrsim.city.streets.snapping import StreetSpots
 from cfrsim.city.streets.stations import DriveTimes
 from cfrsim.city.streets.tracing import trace
 from cfrsim.city.ways import Pace, Trips
 from cfrsim.inputs.streets import StreetLines
 from cfrsim.projection import Projection
 
-Located = dict[bool, Places]  # by whether the traveller drives
+SpotsByMode = dict[bool, StreetSpots]  # by whether the traveller drives
 
 
 def drives(pace: int) -> bool:
@@ -53,11 +53,11 @@ class StreetRouter:
             else:
                 self._networks[pace] = walking = walking or Network(mode.graph, mode.graph.edge_m)
 
-    def locate(self, x: Floats, y: Floats) -> Located:
+    def locate(self, x: Floats, y: Floats) -> SpotsByMode:
         """Prepare projected points for `metres`."""
         return {d: mode.snap(x, y, self.max_off_street_m) for d, mode in self._modes.items()}
 
-    def metres(self, origins: Located, targets: Located, trips: Trips) -> Floats:
+    def metres(self, origins: SpotsByMode, targets: SpotsByMode, trips: Trips) -> Floats:
         """Return the length to which each trip's speed applies, or inf where there is no way.
 
         This is quickest when the trips to one target follow each other.
@@ -72,7 +72,7 @@ class StreetRouter:
         return np.where(np.isnan(metres), trips.line_m, metres)
 
     def street_m(
-        self, origins: Located, origin: Ints, targets: Located, target: Ints, pace: Pace
+        self, origins: SpotsByMode, origin: Ints, targets: SpotsByMode, target: Ints, pace: Pace
     ) -> Floats:
         """Return metres from door to door: inf for no way, and NaN for no street nearby."""
         origin, target, driving = origin.astype(np.int64), target.astype(np.int64), drives(pace)
@@ -88,7 +88,7 @@ class StreetRouter:
         course = [stops[:1]]
         for leg, metres in enumerate(self.street_m(places, legs, places, legs + 1, Pace(pace))):
             if np.isfinite(metres):
-                ends = Places._make(column[leg : leg + 2] for column in places[drives(pace)])
+                ends = StreetSpots._make(column[leg : leg + 2] for column in places[drives(pace)])
                 course.append(trace(self._networks[Pace(pace)], ends, metres))
             course.append(stops[leg + 1 : leg + 2])
         points = np.vstack(course)

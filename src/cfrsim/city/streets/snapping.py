@@ -11,7 +11,7 @@ from cfrsim.compiled import compiled, inlined
 _MOST_IN_LEAF = 8
 
 
-class Places(NamedTuple):
+class StreetSpots(NamedTuple):
     """Where points join the streets."""
 
     edge: Ints  # -1 where no street is near enough
@@ -45,10 +45,12 @@ class SegmentTree:
             boxes[:, 2:] = corners.max(axis=1, initial=-np.inf)
             corners = boxes.reshape(max(len(boxes) // 2, 1), -1, 2)
 
-    def snap(self, x: Floats, y: Floats, within_m: float) -> Places:
+    def snap(self, x: Floats, y: Floats, within_m: float) -> StreetSpots:
         """Return the nearest place to each projected point, in projected metres."""
         x, y = np.array(x, float), np.array(y, float)
-        return Places(*_snap(self._boxes, self._xy, self._edge, self._span, x, y, float(within_m)))
+        return StreetSpots(
+            *_snap(self._boxes, self._xy, self._edge, self._span, x, y, float(within_m))
+        )
 
 
 @compiled

@@ -9,7 +9,7 @@ from cfrsim.city.streets.arcs import NO_WAY, PER_METRE
 from cfrsim.city.streets.costs import place_ends
 from cfrsim.city.streets.modes import Mode
 from cfrsim.city.streets.network import priced
-from cfrsim.city.streets.snapping import Places
+from cfrsim.city.streets.snapping import StreetSpots
 from cfrsim.city.ways import DRIVE_KMH
 from cfrsim.errors import warn
 
@@ -34,7 +34,7 @@ class DriveTimes:
                 f"{self._within_m:,.0f} m from any road that was read, so no drive by road "
                 "starts from them. Check that the street file covers them."
             )
-        self._stations = Places._make(column[on_road] for column in stations)
+        self._stations = StreetSpots._make(column[on_road] for column in stations)
         self._node_cost = self._cost_of_nodes()
 
     def __call__(self, x: Floats, y: Floats) -> Floats:

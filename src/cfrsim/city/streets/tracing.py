@@ -11,10 +11,10 @@ from cfrsim.arrays import Floats
 from cfrsim.city.streets.arcs import PER_METRE
 from cfrsim.city.streets.costs import place_ends
 from cfrsim.city.streets.network import Network
-from cfrsim.city.streets.snapping import Places
+from cfrsim.city.streets.snapping import StreetSpots
 
 
-def trace(network: Network, places: Places, metres: float) -> Floats:
+def trace(network: Network, places: StreetSpots, metres: float) -> Floats:
     """Return the points of the way from the first of two places to the second.
 
     `metres` is its length, as the network measured it.

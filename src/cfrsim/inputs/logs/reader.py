@@ -17,6 +17,7 @@ from cfrsim.inputs.logs.columns import Statuses, find_columns, is_empty, read_st
 from cfrsim.inputs.logs.privacy import holds_contacts, is_personal_name, read_attributes
 from cfrsim.inputs.logs.repeats import separate_incidents, without_repeats
 from cfrsim.inputs.tables.table import Table
+from cfrsim.inputs.tables.times import comparable_times, in_utc, read_times
 
 LONGEST_DELAY_S = 7200
 LEAST_ALERTS = 100  # for shares that can be relied on
@@ -82,7 +83,7 @@ def read_log(
         attributes=personal.loc[alerts.index].reset_index(drop=True),
         volunteer_ids=ids,
         synthetic="synthetic" in table.label.casefold() or table.find("synthetic") is not None,
-        utc="alert_time" in roles and table.in_utc(roles["alert_time"]),
+        utc="alert_time" in roles and in_utc(table, roles["alert_time"]),
     )
 
 
@@ -108,10 +109,10 @@ def _read_rows(
     rows = pd.DataFrame({"status": read_statuses(table, roles["status"], statuses)})
     timed = {role: name for role, name in roles.items() if role.endswith("_time")}
     if timed:
-        times = table.comparable_times(list(timed.values()), date_order=date_order)
+        times = comparable_times(table, list(timed.values()), date_order=date_order)
         rows = rows.assign(**{role: times[name] for role, name in timed.items()})
     if "alert_time" in roles:
-        rows["clock"] = table.times(roles["alert_time"], date_order=date_order)
+        rows["clock"] = read_times(table, roles["alert_time"], date_order=date_order)
     return rows.assign(**{r: _read(table, r, name) for r, name in roles.items() if r not in rows})
 
 

@@ -6,7 +6,7 @@ from affine import Affine
 from numpy.typing import NDArray
 
 from cfrsim.arrays import Floats
-from cfrsim.geometry import GEOD
+from cfrsim.geometry import GEOD, transformed
 
 METRES_PER_DEGREE = 111_200
 
@@ -37,21 +37,20 @@ def cell_areas_km2(
     crs: pyproj.CRS, transform: Affine, col: NDArray[np.int32], row: NDArray[np.int32]
 ) -> Floats:
     """Return cells' true areas, which shrink with latitude in degrees and in Web Mercator."""
-    a, b, c, d, e, f = (float(term) for term in tuple(transform)[:6])
     if crs.is_geographic:
-        if d == 0 and len(row) and len(row) > 2 * np.ptp(row) + 2:  # once for each row
+        if transform.d == 0 and len(row) and len(row) > 2 * np.ptp(row) + 2:  # once for each row
             each = np.arange(row.min(), row.max() + 1, dtype=np.int32)
             return np.asarray(cell_areas_km2(crs, transform, each, each)[row - each[0]])
-        sine = np.sin(np.radians(d * (col + 0.5) + e * (row + 0.5) + f))
+        sine = np.sin(np.radians(transformed(transform, col + 0.5, row + 0.5)[1]))
         per_square_radian = GEOD.b**2 * np.sqrt(1 - sine**2) / (1 - GEOD.es * sine**2) ** 2
-        return np.asarray(per_square_radian * abs(a * e - b * d) * np.radians(1) ** 2 / 1e6)
+        return np.asarray(per_square_radian * abs(transform.determinant) * np.radians(1) ** 2 / 1e6)
     # The scale changes slowly, so it is found once for each stretch of a row.
-    stretch = max(int(2000 / np.hypot(a, d)), 1)
+    stretch = max(int(2000 / np.hypot(transform.a, transform.d)), 1)
     leads = np.ones(len(col), bool)
     leads[1:] = (np.diff(row) != 0) | (np.diff(col // stretch) != 0)
     cols, rows = col[leads] + np.array([[0], [1], [0]]), row[leads] + np.array([[0], [0], [1]])
     convert = pyproj.Transformer.from_crs(crs, "EPSG:4978", always_xy=True).transform
-    corners = np.array(convert(a * cols + b * rows + c, d * cols + e * rows + f, 0.0 * cols))
+    corners = np.array(convert(*transformed(transform, cols, rows), 0.0 * cols))
     with np.errstate(invalid="ignore"):
         edges = corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0]
         areas = np.linalg.norm(np.cross(*edges, axis=0), axis=0) / 1e6

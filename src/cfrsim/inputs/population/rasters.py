@@ -15,7 +15,7 @@ from rasterio.windows import Window as Pixels
 
 from cfrsim.arrays import Floats
 from cfrsim.errors import InputError, listing, warn
-from cfrsim.geometry import DEGREES, convert
+from cfrsim.geometry import DEGREES, convert, transformed
 from cfrsim.inputs.crs import NO_CRS, check_degrees, choose_crs
 from cfrsim.inputs.formats.detection import TIFF_MAGIC, Opened
 from cfrsim.inputs.formats.text import decode, first_bytes
@@ -85,9 +85,8 @@ def _check_sidecars(path: Path) -> None:
 
 
 def _extent(raster: Any) -> Any:
-    a, b, c, d, e, f = tuple(raster.transform)[:6]
     pixels = shapely.box(0, 0, raster.width, raster.height)
-    return shapely.affinity.affine_transform(pixels, [a, b, d, e, c, f])
+    return shapely.affinity.affine_transform(pixels, raster.transform.to_shapely())
 
 
 def _system(raster: Any, path: Path, name: str, crs: str | None) -> pyproj.CRS:
@@ -128,20 +127,17 @@ def _windows(raster: Any, crs: pyproj.CRS, window: Window | None) -> list[tuple[
     known = np.isfinite(x + y)
     if crs.is_geographic:
         x = lon + (np.where(known, x, lon) - lon + 180) % 360 - 180
-    a, b, c, d, e, f = tuple(~raster.transform)[:6]
-    parts = []
+    to_pixels, parts = ~raster.transform, []
     for turn in (0, -360, 360) if crs.is_geographic else (0,):
-        east, north = x[known] + turn, y[known]
-        spans = []
-        for at, size in (
-            (a * east + b * north + c, raster.width),
-            (d * east + e * north + f, raster.height),
-        ):
+        pixels, spans = transformed(to_pixels, x[known] + turn, y[known]), []
+        for at, size in zip(pixels, (raster.width, raster.height), strict=True):
             ends = np.floor(at.min(initial=np.inf)) - 1, np.ceil(at.max(initial=-np.inf)) + 1
             spans.append(np.clip(ends, 0, size).astype(int).tolist())
         (left, right), (top, bottom) = spans
         if left < right and top < bottom:
-            parts.append((Pixels(left, top, right - left, bottom - top), -round(a * turn)))
+            parts.append(
+                (Pixels(left, top, right - left, bottom - top), -round(to_pixels.a * turn))
+            )
     return [(pixels, shift - parts[0][1]) for pixels, shift in parts]
 
 

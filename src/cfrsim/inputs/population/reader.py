@@ -21,13 +21,6 @@ from cfrsim.inputs.tables.coordinates import Chosen
 Value: TypeAlias = str | int | None  # a column or a band, or None for the one that holds the people
 
 
-def read_population(
-    source: Source | list[Path], *, value: Value = None, **options: Any
-) -> Grid | Areas:
-    """Read people, with the keys of `[population]`."""
-    return read_populations(source, [value], **options)[value]
-
-
 def read_populations(
     source: Source | list[Path],
     values: Iterable[Value],

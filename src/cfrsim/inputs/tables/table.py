@@ -1,7 +1,7 @@
-"""A table's columns as text, numbers or times, with errors that name the cell."""
+"""A table's columns as text or numbers, with errors that name the cell."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import cached_property
@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from cfrsim.arrays import Bools, Floats, Ints
 from cfrsim.errors import InputError, listing, record_reading, suggest, warn
 from cfrsim.inputs.formats.text import plain_name
-from cfrsim.inputs.tables import dates, numerals
+from cfrsim.inputs.tables import numerals
 
 DECIMAL_REMEDY = 'Give decimal = "." or decimal = "," (on the command line, --decimal).'
 
@@ -113,7 +113,7 @@ class Table:
 
     def text(self, column: str) -> pd.Series:
         """Return a column as trimmed text, with "" for a blank."""
-        codes, texts = self._distinct(column)
+        codes, texts = self.distinct(column)
         return pd.Series(np.array(texts, dtype=object)[codes], dtype=str)
 
     def sample(self, column: str) -> list[str]:
@@ -123,7 +123,7 @@ class Table:
 
     def converted(self, column: str, convert: Callable[[str], object]) -> Floats:
         """Return the number, or the numbers, that `convert` makes of each cell. None is NaN."""
-        codes, texts = self._distinct(column)
+        codes, texts = self.distinct(column)
         return np.array([convert(text) for text in texts], dtype=float)[codes]
 
     def numbers(
@@ -147,7 +147,7 @@ class Table:
         plain = numerals.plain_numbers(cells.tolist()) if varied and self.decimal != "," else None
         if plain is not None:
             return plain
-        codes, texts = self._distinct(column)
+        codes, texts = self.distinct(column)
         if self.decimal != "," and (plain := numerals.plain_numbers(texts)) is not None:
             return plain[codes]
         shares = [percent and text.endswith("%") for text in texts]
@@ -159,7 +159,7 @@ class Table:
         wrong = [n is None and not (blank and blank(t)) for n, t in zip(found, texts, strict=True)]
         if any(wrong):
             remedy = DECIMAL_REMEDY if numerals.proven_marks([texts[wrong.index(True)]]) else ""
-            raise self._refusal(
+            raise self.refusal(
                 column,
                 codes,
                 texts,
@@ -174,76 +174,21 @@ class Table:
         numbers = sum(any(numerals.to_number(t, m) is not None for m in ".,") for t in texts)
         return numbers > 0.3 * len(texts)
 
-    def times(self, column: str, *, date_order: str | None = None) -> pd.Series:
-        """Return a column as times on the clock as written. A blank or a placeholder is NaT."""
-        codes, texts = self._distinct(column)
-        order = date_order or self._date_order(column, codes, texts)
-        if order not in ("dmy", "mdy"):
-            raise InputError(f'{self.label}: date_order = "{order}" must be "dmy" or "mdy".')
-        found = [dates.to_time(text, order) for text in texts]
-        unset = dates.placeholders(texts, found)
-        wrong = [
-            not (blank or text.casefold() in numerals.BLANKS or (time and 1899 <= time.year < 2200))
-            for time, text, blank in zip(found, texts, unset, strict=True)
-        ]
-        if any(wrong):
-            remedy = "is not a date. Write it as 2024-03-31 14:05:00, or check date_order."
-            if re.fullmatch(r"[3-6]\d{4}([.,]\d+)?", texts[wrong.index(True)]):
-                remedy = (
-                    "looks like Excel's count of days. Give the column the format "
-                    "yyyy-mm-dd hh:mm:ss in Excel, and save it again."
-                )
-            raise self._refusal(column, codes, texts, wrong, remedy)
-        times = pd.Series(found, dtype="datetime64[us]").to_numpy()[codes]
-        if (rows := np.array(unset, dtype=bool)[codes]).any():
-            warn(
-                f'{self.label}: In column "{column}", {rows.sum():,} of {len(rows):,} values are '
-                f'placeholders such as "{texts[codes[rows][0]]}", and count as blank. '
-                f"{self.first(rows)}"
-            )
-        if any(map(dates.day_and_month, texts[:50])):
-            first = "day" if order == "dmy" else "month"
-            record_reading(f"{self.label}: Dates were read with the {first} first.")
-        if any(text.isdigit() and dates.utc_offset_s(text) == 0 for text in texts[:50]):
-            record_reading(f'{self.label}: "{column}" was read as Unix time, which is in UTC.')
-        return pd.Series(times).mask(rows)
+    def distinct(self, column: str) -> tuple[NDArray[np.intp], list[str]]:
+        """Return each row's number among a column's distinct texts, and those texts.
 
-    def comparable_times(
-        self, columns: Sequence[str], *, date_order: str | None = None
-    ) -> pd.DataFrame:
-        """Return columns of times that can be subtracted: in UTC, where they state an offset."""
-        times = pd.DataFrame({name: self.times(name, date_order=date_order) for name in columns})
-        offsets = pd.DataFrame({name: self.converted(name, dates.utc_offset_s) for name in times})
-        offsets = offsets.where(times.notna())
-        if offsets.isna().all(axis=None):
-            return times
-        record_reading(f"{self.label}: UTC offsets were applied before times were subtracted.")
-        of_row = offsets.bfill(axis=1).iloc[:, 0]
-        if (bare := (offsets.isna() & times.notna()).any(axis=1) & of_row.notna()).any():
-            warn(
-                f"{self.label}: In {bare.sum():,} rows, only some of {listing(times)} state a UTC "
-                f"offset. The others were taken to be on the same clock. {self.first(bare)}"
-            )
-        for name in times:
-            times[name] -= offsets[name].fillna(of_row).fillna(0).to_numpy().astype("m8[s]")
-        return times
-
-    def in_utc(self, column: str) -> bool:
-        """Whether a column's times are all marked as UTC, and so may not be the local clock's."""
-        texts = [text for text in self.sample(column) if len(text) > 2]  # 0 and -1 are blanks
-        return bool(texts) and all(dates.utc_offset_s(text) == 0 for text in texts)
-
-    def _distinct(self, column: str) -> tuple[NDArray[np.intp], list[str]]:
-        """Converting each distinct value once makes a grid of a million rows quick."""
+        Converting each distinct value once makes a grid of a million rows quick.
+        """
         try:
             codes, values = pd.factorize(self.frame[column], use_na_sentinel=False)
         except TypeError:
             codes, values = pd.factorize(self.frame[column].astype(str), use_na_sentinel=False)
         return codes, [_text(value) for value in values.tolist()]
 
-    def _refusal(
+    def refusal(
         self, column: str, codes: NDArray[np.intp], texts: list[str], wrong: list[bool], why: str
     ) -> InputError:
+        """Return the error for the first row whose distinct text is `wrong`."""
         rows = np.array(wrong)[codes]
         text = texts[codes[rows][0]]
         # A shifted row can put a name or a phone number in any column.
@@ -278,32 +223,12 @@ class Table:
             record_reading(f"{example} was read as thousands.")
             return "."
         why = f"could have a decimal mark or a thousands separator. {DECIMAL_REMEDY}"
-        raise self._refusal(column, codes, texts, unsure, why)
+        raise self.refusal(column, codes, texts, unsure, why)
 
     @cached_property
     def _marks_elsewhere(self) -> list[str]:
         cells = self.frame.iloc[:2000].to_numpy().ravel()
         return list(numerals.proven_marks(numerals.tidy(c) for c in cells if isinstance(c, str)))
-
-    def _date_order(self, column: str, codes: NDArray[np.intp], texts: list[str]) -> str:
-        pairs = [dates.day_and_month(text) for text in texts]
-        unsure = [pair is not None and 0 < min(pair) < max(pair) for pair in pairs]
-        if not any(unsure):
-            return "dmy"
-        # One export spells all its dates alike, so a sparse column may learn from the others.
-        others = (c.strip() for c in self.frame.to_numpy().ravel() if isinstance(c, str))
-        for evidence in (pairs, map(dates.day_and_month, others)):
-            orders = {"dmy" if p[0] > 12 else "mdy" for p in evidence if p and max(p) > 12}
-            if len(orders) == 1:
-                return orders.pop()
-        raise self._refusal(
-            column,
-            codes,
-            texts,
-            unsure,
-            'could have the day or the month first. Give date_order = "dmy" or "mdy" (on the '
-            "command line, --date-order).",
-        )
 
 
 def _text(value: object) -> str:

@@ -9,7 +9,7 @@ import pandas as pd
 
 from cfrsim.inputs.layers import label
 from cfrsim.report.files.manifest import checksum
-from cfrsim.scenario.loading import as_tables, input_files
+from cfrsim.scenario.plain import as_tables, input_files
 from cfrsim.simulation.run import Run
 
 _PACKAGES = ("cfrsim", "numpy", "numba", "scipy", "shapely", "pyproj", "geopandas", "rasterio")

@@ -7,14 +7,14 @@ import pandas as pd
 
 from cfrsim.arrays import Floats
 from cfrsim.report.map.data import Data, Entry, pack, pack_noise
+from cfrsim.report.map.level import MapLevel
 from cfrsim.report.map.outcomes import PATIENTS
-from cfrsim.report.map.places import Places
 from cfrsim.report.map.scales import diverging, sequential
 from cfrsim.report.measures import time_limit
 from cfrsim.simulation.run import Run
 
 
-def effect_layers(run: Run, places: Places) -> Iterator[Entry]:
+def effect_layers(run: Run, places: MapLevel) -> Iterator[Entry]:
     """Yield what volunteers add and what streets cost, and store the numbers with the places."""
     level = places.figures.level
     if places.figures.knows("survival"):
@@ -33,7 +33,7 @@ def effect_layers(run: Run, places: Places) -> Iterator[Entry]:
         yield Entry("street_effect", "What the streets cost", PATIENTS, view)
 
 
-def _effect(places: Places, key: str, table: pd.DataFrame, share: str) -> tuple[Floats, Data]:
+def _effect(places: MapLevel, key: str, table: pd.DataFrame, share: str) -> tuple[Floats, Data]:
     """Store a difference of shares in percentage points, and return it and the start of a view."""
     values, noise = (
         100 * np.asarray(table[column], dtype=float).reshape(places.figures.shape)

@@ -7,15 +7,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from cfrsim.report.map.data import Entry, category_view, pack
+from cfrsim.report.map.level import MapLevel
 from cfrsim.report.map.outcomes import BURDEN
-from cfrsim.report.map.places import Places
 from cfrsim.report.map.scales import sequential
 from cfrsim.simulation.run import Run
 
 _PEOPLE, _ZONES = "People and volunteers", "Zones"
 
 
-def people_layers(places: Places) -> Iterator[Entry]:
+def people_layers(places: MapLevel) -> Iterator[Entry]:
     """Yield how many people and volunteers there are around each place."""
     figures, per = places.figures, places.per_area.removeprefix(",") or " per km²"
     people = figures.value("population") / places.area_km2
@@ -26,7 +26,7 @@ def people_layers(places: Places) -> Iterator[Entry]:
     yield from _plain(places, column, "Volunteers in range", _PEOPLE, figures.value(column), unit)
 
 
-def zone_layers(run: Run, zones: Places) -> Iterator[Entry]:
+def zone_layers(run: Run, zones: MapLevel) -> Iterator[Entry]:
     """Yield what is known by zone only."""
     table, figures = zones.table, zones.figures
     by_zone = run.workload.drop_duplicates(["plan", "zone"], keep="last")
@@ -55,7 +55,7 @@ def zone_layers(run: Run, zones: Places) -> Iterator[Entry]:
 
 
 def _plain(
-    places: Places, column: str, label: str, group: str, values: ArrayLike, unit: str
+    places: MapLevel, column: str, label: str, group: str, values: ArrayLike, unit: str
 ) -> Iterator[Entry]:
     """Yield a layer of numbers without intervals, unless none is known."""
     numbers = np.asarray(values, dtype=float)

@@ -6,7 +6,7 @@ import numpy as np
 
 from cfrsim.arrays import Floats
 from cfrsim.report.map.data import Data, Entry, pack, pack_noise
-from cfrsim.report.map.places import Places
+from cfrsim.report.map.level import MapLevel
 from cfrsim.report.map.scales import diverging, in_minutes, sequential
 from cfrsim.report.measures import SURVIVORS, Measure, headline, measures, time_limit
 from cfrsim.simulation.run import Run
@@ -23,7 +23,7 @@ _FIRST_FOR_CELLS = (
 )
 
 
-def shown_measures(run: Run, zones: Places) -> dict[str, Measure]:
+def shown_measures(run: Run, zones: MapLevel) -> dict[str, Measure]:
     """Return the outcomes that say something in this scenario."""
     known = measures(zones.figures, run.scenario.outcomes.coverage_s)
     by_place = run.setup.model.city.ambulance is not None  # Then it varies inside a zone too.
@@ -41,7 +41,7 @@ def shown_measures(run: Run, zones: Places) -> dict[str, Measure]:
     return {column: measure for column, measure in known.items() if says_something(measure)}
 
 
-def outcome_layers(run: Run, places: Places, shown: dict[str, Measure]) -> Iterator[Entry]:
+def outcome_layers(run: Run, places: MapLevel, shown: dict[str, Measure]) -> Iterator[Entry]:
     """Yield each outcome's view of the places, and store its numbers with them."""
     places.columns["incidents"] = pack(places.incidents)
     for column in sorted(shown, key=lambda column: column not in _FIRST_FOR_CELLS):
@@ -64,14 +64,14 @@ def outcome_layers(run: Run, places: Places, shown: dict[str, Measure]) -> Itera
             )
 
 
-def _store(places: Places, column: str) -> None:
+def _store(places: MapLevel, column: str) -> None:
     figures, rough = places.figures, places.rough
     places.columns[column] = pack(places.known(figures.value(column)), rough=rough)
     places.columns[f"{column}_ci"] = pack_noise(figures.value(f"{column}_ci"), rough=rough)
     places.columns[f"{column}_change_ci"] = pack_noise(figures.change(f"{column}_ci"), rough=rough)
 
 
-def _yearly(places: Places, measure: Measure, share: str, *, rest: bool = False) -> Data:
+def _yearly(places: MapLevel, measure: Measure, share: str, *, rest: bool = False) -> Data:
     """Return the view of a share of the incidents, or the `rest`. The page multiplies them."""
     shares = places.known(places.figures.value(share))
     view = _view(places, measure, (1 - shares if rest else shares) * places.incidents, yearly=True)
@@ -79,7 +79,7 @@ def _yearly(places: Places, measure: Measure, share: str, *, rest: bool = False)
     return view | {"column": share, "unit": unit, "weight": "incidents", "complement": rest}
 
 
-def _view(places: Places, measure: Measure, values: Floats, *, yearly: bool = False) -> Data:
+def _view(places: MapLevel, measure: Measure, values: Floats, *, yearly: bool = False) -> Data:
     values = values * measure.factor
     scheme = "YlGnBu" if measure.benefit else "YlOrBr"
     view: Data = {

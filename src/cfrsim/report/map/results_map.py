@@ -11,9 +11,9 @@ from cfrsim.report.map.examples import example_data
 from cfrsim.report.map.geometry import encode, main_area
 from cfrsim.report.map.inhabited import inhabited_land
 from cfrsim.report.map.layers import people_layers, zone_layers
+from cfrsim.report.map.level import MapLevel
 from cfrsim.report.map.offline_map import OfflineMap
 from cfrsim.report.map.outcomes import outcome_layers, shown_measures
-from cfrsim.report.map.places import Places
 from cfrsim.report.map.points import point_data
 from cfrsim.report.map.sites import site_points
 from cfrsim.report.map.streets import street_data
@@ -49,7 +49,7 @@ def build_map(
     It opens on a `plan` (by default the first that alerts anyone) and a `layer`, as values or as
     the `change` from the baseline.
     """
-    by_zone, by_cell = Places(run, zones), Places(run, Figures.of(run, "cell"))
+    by_zone, by_cell = MapLevel(run, zones), MapLevel(run, Figures.of(run, "cell"))
     shown = shown_measures(run, by_zone)
     layers = _layers(run, by_zone, by_cell, shown)
     table = run.zone_shapes
@@ -93,7 +93,9 @@ def build_map(
     return OfflineMap(grid, data)
 
 
-def _layers(run: Run, zones: Places, cells: Places, shown: dict[str, Measure]) -> dict[str, Data]:
+def _layers(
+    run: Run, zones: MapLevel, cells: MapLevel, shown: dict[str, Measure]
+) -> dict[str, Data]:
     """Return the menu's layers by key, each with its view of the zones, the cells or both."""
     cells.columns.update(size_m=pack(cells.table["size_m"]), samples=pack(cells.table["samples"]))
     layers: dict[str, Data] = {}

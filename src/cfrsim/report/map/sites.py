@@ -4,14 +4,12 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from cfrsim.city.aeds import AedSupply
-from cfrsim.inputs.aeds import UNKNOWN_HOURS
+from cfrsim.city.aeds import WEEK_HOURS, AedSupply
 from cfrsim.projection import Projection
 from cfrsim.report.map.points import Look, PointSet
 from cfrsim.report.numbers import number
 from cfrsim.simulation.setup import Setup
 
-_HOURS_A_WEEK = 168
 _MOST_ASSUMED = 20_000  # More would swell the page, and say nothing that a population map does not.
 
 
@@ -33,10 +31,8 @@ def _aeds(
 ) -> Iterator[PointSet]:
     listed = supply.listed
     lon, lat = projection.to_degrees(listed.points.x, listed.points.y)
-    unknown = listed.schedule == UNKNOWN_HOURS
-    hours = _HOURS_A_WEEK * listed.open_at.mean(axis=1)[listed.schedule]
-    always = ~unknown & (hours == _HOURS_A_WEEK)
-    limited = ~unknown & ~always
+    hours = listed.hours_a_week()
+    always, limited, unknown = hours == WEEK_HOURS, hours < WEEK_HOURS, np.isnan(hours)
     notes = [f"Open {number(open_hours)} hours a week" for open_hours in hours[limited]]
     kinds: list[tuple[str, Look, np.ndarray, list[str] | None]] = [
         ("AED sites, always open", "aed", always, None),

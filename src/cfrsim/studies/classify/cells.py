@@ -7,9 +7,8 @@ import pandas as pd
 import shapely
 
 from cfrsim.arrays import Floats, Ints, Shapes
-from cfrsim.city.cutting import grid_points
 from cfrsim.city.tiles import subdivide
-from cfrsim.geometry import polygonal
+from cfrsim.geometry import polygonal, transformed
 from cfrsim.inputs.layers import Areas, Grid
 from cfrsim.studies.classify.lattice import Lattice
 
@@ -33,7 +32,7 @@ def _from_grid(grid: Grid, lattice: Lattice) -> Iterator[pd.DataFrame]:
     for start in range(0, len(grid.people), _CHUNK):
         part = slice(start, start + _CHUNK)
         col, row = grid.col[part, None] + _CORNERS[0], grid.row[part, None] + _CORNERS[1]
-        x, y = lattice.position(*grid_points(grid, col, row), grid.crs)
+        x, y = lattice.position(*transformed(grid.transform, col, row), grid.crs)
         bounds = np.column_stack([x.min(axis=1), y.min(axis=1), x.max(axis=1), y.max(axis=1)])
         if lattice.follows_source or (bounds[:, 2:] - bounds[:, :2]).max() < _SMALL:
             yield _from_boxes(bounds, grid.people[part])

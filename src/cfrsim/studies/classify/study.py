@@ -18,9 +18,8 @@ from cfrsim.report.files.kml import write_kml
 from cfrsim.report.files.run_files import PAGE
 from cfrsim.report.map.zone_map import zone_map
 from cfrsim.report.render import render_page
-from cfrsim.scenario.loading import input_files
 from cfrsim.scenario.model import Scenario
-from cfrsim.scenario.plain import path_from
+from cfrsim.scenario.plain import input_files, path_from
 from cfrsim.scenario.toml_writer import toml_document
 from cfrsim.studies.classify.clusters import RURAL, urban_clusters
 from cfrsim.studies.classify.lattice import Lattice

@@ -14,14 +14,14 @@ from cfrsim.studies.optimize.budget import REACH, Limit
 from cfrsim.studies.optimize.plan_table import RECOMMENDED
 
 
-class Check(NamedTuple):
+class Verdict(NamedTuple):
     """A sentence about one promise, and whether that was broken by more than noise."""
 
     text: str
     failed: bool = False
 
 
-def limit_kept(run: Run, limit: Limit, given: float | None) -> Check:
+def limit_kept(run: Run, limit: Limit, given: float | None) -> Verdict:
     """Set a measure beside its limit, which is the baseline's own if none is given."""
     value = _recommended(run, "class", change=False)[limit.measure].iloc[0]
     # The baseline is measured on the same incidents, so the excess over it is paired.
@@ -38,15 +38,15 @@ def limit_kept(run: Run, limit: Limit, given: float | None) -> Check:
         side = "above" if over > 0 and new != old else "within"
         text = f"{limit.words.capitalize()} per cardiac arrest: {new}, {side} the budget of {old}."
     if over > noise:
-        return Check(
+        return Verdict(
             f"{text} The difference is more than simulation noise. Use more samples.", True
         )
     if over > 0 and new != old:
-        return Check(f"{text} The difference is within simulation noise.")
-    return Check(text)
+        return Verdict(f"{text} The difference is within simulation noise.")
+    return Verdict(text)
 
 
-def zones_worse(run: Run, objective: str) -> Check:
+def zones_worse(run: Run, objective: str) -> Verdict:
     """Name the zones that lose, though the search allowed none to."""
     zones = _recommended(run, "zone", change=True)
     worse = zones[zones[objective] < 0]
@@ -54,18 +54,18 @@ def zones_worse(run: Run, objective: str) -> Check:
     if len(clearly):
         names = listing(clearly["zone"], most=4)
         text = f"No zone did worse in the search, but on new incidents {names} did"
-        return Check(f"{text}, by more than simulation noise. Use more samples.", True)
+        return Verdict(f"{text}, by more than simulation noise. Use more samples.", True)
     if len(worse):
         names = listing(worse["zone"], most=4)
-        return Check(f"{names} came out worse than today, but by too little to tell.")
-    return Check("No zone came out worse than today.")
+        return Verdict(f"{names} came out worse than today, but by too little to tell.")
+    return Verdict("No zone came out worse than today.")
 
 
-def out_of_time(gap: float, unit: Unit) -> Check:
+def out_of_time(gap: float, unit: Unit) -> Verdict:
     """Say how much gain the solver's time limit may have cost."""
     missed = f"up to {gap * unit.scale:.2g} {unit.words}" if gap < math.inf else "an unknown amount"
     text = "The search ran out of time while combining the zones' rules, so another combination"
-    return Check(f"{text} may be better by {missed}. Choosing by class is quicker.", True)
+    return Verdict(f"{text} may be better by {missed}. Choosing by class is quicker.", True)
 
 
 def _recommended(run: Run, level: Level, *, change: bool) -> pd.DataFrame:

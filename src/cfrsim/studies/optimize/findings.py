@@ -15,7 +15,7 @@ from cfrsim.studies.gain_unit import Unit
 from cfrsim.studies.optimize import alternatives
 from cfrsim.studies.optimize.alternatives import GIVES_UP_REACH, KEEPS_REACH, NO_LIMIT, ONE_RULE
 from cfrsim.studies.optimize.budget import BURDENS, REACH, Budget
-from cfrsim.studies.optimize.checks import Check, limit_kept, out_of_time, zones_worse
+from cfrsim.studies.optimize.checks import Verdict, limit_kept, out_of_time, zones_worse
 from cfrsim.studies.optimize.plan_table import RECOMMENDED
 from cfrsim.studies.optimize.problem import SINGLE
 from cfrsim.studies.optimize.search import UNCHANGED, WORTH_DETAIL, Choice, Search
@@ -47,7 +47,7 @@ class Findings:
         promise = self._promise().replace(_PROMISE_FLAG, "")
         return [text for text in (within, promise, self._robustness()) if text]
 
-    def checks(self) -> list[Check]:
+    def checks(self) -> list[Verdict]:
         """Return how each promise held up."""
         found = [limit_kept(self.run, *limit) for limit in self.budget.given.items()]
         if self.search.slots.no_zone_worse:

@@ -15,9 +15,9 @@ from cfrsim.errors import collect_warnings, warn
 from cfrsim.report.files.folder import output_folder
 from cfrsim.report.files.run_files import OPTIONAL_FILES, PAGE, RUN_FILES, write_run
 from cfrsim.results import Results, read_city
-from cfrsim.scenario.loading import input_files
 from cfrsim.scenario.model import Scenario, check_scenario, scenario_error
 from cfrsim.scenario.placement import policies as policies_of
+from cfrsim.scenario.plain import input_files
 from cfrsim.simulation.cautions import warn_of_far_travel
 from cfrsim.simulation.design import zone_design
 from cfrsim.simulation.doubt.gains import case_variants

@@ -5,24 +5,23 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from cfrsim.arrays import Bools, Floats, Ints
-from cfrsim.city.aeds import Listed
+from cfrsim.arrays import Ints
+from cfrsim.city.aeds import WEEK_HOURS, Listed
 from cfrsim.city.quadtree import Quadtree
 from cfrsim.city.surface import Density, Pieces, Points, Surface
 from cfrsim.errors import InputError, warn
-from cfrsim.inputs.aeds import UNKNOWN_HOURS
 from cfrsim.inputs.candidates import read_candidates
 from cfrsim.inputs.crs import MISSED
 from cfrsim.inputs.layers import Source
 from cfrsim.report.wording import counted
 from cfrsim.scenario.model import scenario_error
 from cfrsim.studies.place.sites import Sites
-from cfrsim.studies.worth.cells import SMALLEST_M, dots
+from cfrsim.studies.worth.cells import dots
 from cfrsim.studies.worth.study import Study
 
 _MOST_PLACES = 16_000
+_SPACING_M = 250  # between candidates, where people are thickest
 _FEWEST_DOTS, _MOST_DOTS = 10_000, 300_000  # between these, as many as the samples
-_HOURS_A_WEEK = 168
 
 
 @dataclass(frozen=True)
@@ -49,21 +48,20 @@ def people_dots(study: Study) -> Pieces:
 
 def populated_places(study: Study, people: Pieces) -> Choice:
     """Return a site in each square of a grid: the populated spot nearest its people's middle."""
-    tree, (x, y) = Quadtree(people, _MOST_PLACES, SMALLEST_M), people.frame.T.astype(float)
+    tree, (x, y) = Quadtree(people, _MOST_PLACES, _SPACING_M), people.frame.T.astype(float)
     square, weight = tree.locate(x, y), tree.totals(x, y, people.weight)
     middle_x, middle_y = (tree.totals(x, y, people.weight * v) / weight for v in (x, y))
     order = np.lexsort((np.hypot(x - middle_x[square], y - middle_y[square]), square))
     best = order[np.unique(square[order], return_index=True)[1]]
     points = Points(x[best], y[best], people.zone[best].astype(np.int64))
-    words = f"{counted(len(best), 'populated place')}, about {SMALLEST_M} m apart in towns"
+    words = f"{counted(len(best), 'populated place')}, about {_SPACING_M} m apart in towns"
     return Choice(_always_open(study, points), pd.DataFrame(index=range(len(best))), words)
 
 
 def from_file(study: Study, source: Source, crs: str | None) -> Choice:
     """Return a file's sites, apart from repeats and those that no volunteer could reach."""
     read, geography = read_candidates(source, crs), study.setup.geography
-    x, y = np.clip(geography.projection.to_metres(read.lon, read.lat), -1e8, 1e8)
-    zone = geography.locate(x, y)
+    x, y, zone = geography.place(read.lon, read.lat)
     outside = zone == len(geography.zones)
     if outside.all():
         raise InputError(f"{read.label}: No site lies inside the zones. {MISSED}")
@@ -92,25 +90,16 @@ def sometimes_closed(study: Study) -> Choice:
             "--open-all-hours chooses among existing AEDs, and this scenario has no register of "
             'them. Name one under [aeds], as file = "aeds.csv", or place new ones with --add.',
         )
-    listed = supply.listed.take(~never_closes(supply.listed))
+    listed = supply.listed.take(supply.listed.hours_a_week() != WEEK_HOURS)
     if not len(listed.entry):
         raise InputError(
             f"{register.label}: Every AED in the area is open at all hours already. To place new "
             "ones, use --add."
         )
-    hours = np.where(listed.schedule == UNKNOWN_HOURS, np.nan, _open_share(listed) * _HOURS_A_WEEK)
+    hours = listed.hours_a_week()
     facts = pd.DataFrame({"line": register.rows[listed.entry], "hours_open_per_week": hours})
     words = f"{counted(len(hours), 'site')} in {register.label} with limited or unknown hours"
     return Choice(_always_open(study, listed.points), facts, words)
-
-
-def never_closes(listed: Listed) -> Bools:
-    """Mark the AEDs that are known to be open at all hours."""
-    return np.asarray((listed.schedule != UNKNOWN_HOURS) & (_open_share(listed) == 1))
-
-
-def _open_share(listed: Listed) -> Floats:
-    return np.asarray(listed.open_at.mean(axis=1)[listed.schedule])
 
 
 def _always_open(study: Study, points: Points) -> Sites:

@@ -14,7 +14,7 @@ from cfrsim.report.wording import counted, the_plan
 from cfrsim.studies.place.candidates import Choice
 from cfrsim.studies.place.search import Advice
 from cfrsim.studies.worth.cells import Cells
-from cfrsim.studies.worth.comparison import Comparison, Terms
+from cfrsim.studies.worth.comparison import CheckReport, Terms
 from cfrsim.studies.worth.study import Study
 
 _MOST_CELLS = 6000
@@ -44,7 +44,7 @@ class Findings:
     choice: Choice
     people: Pieces
     advice: Advice
-    comparison: Comparison
+    comparison: CheckReport
 
     @cached_property
     def sites(self) -> gpd.GeoDataFrame:

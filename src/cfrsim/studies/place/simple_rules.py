@@ -5,8 +5,8 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from cfrsim.arrays import Floats, Ints
+from cfrsim.city.aeds import WEEK_HOURS
 from cfrsim.city.surface import Pieces
-from cfrsim.studies.place.candidates import never_closes
 from cfrsim.studies.place.selection import choose, joint_gain
 from cfrsim.studies.place.sites import Sites
 from cfrsim.studies.worth.shares import in_proportion
@@ -56,7 +56,7 @@ def _to_existing_aeds(study: Study, people: Pieces, moving: bool) -> Floats:
     supply, rng = study.model.city.periods[0].aeds, np.random.default_rng(0)
     assert supply is not None
     if moving:
-        draws = [supply.listed.take(never_closes(supply.listed)).points]
+        draws = [supply.listed.take(supply.listed.hours_a_week() == WEEK_HOURS).points]
     else:
         draws = [
             supply.draw(rng).points for _ in range(_DRAWS if supply.assumed.amounts.any() else 1)

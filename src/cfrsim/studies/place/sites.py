@@ -8,8 +8,6 @@ import numpy as np
 from cfrsim.arrays import Floats, Ints
 from cfrsim.city.aeds import Listed, PlacedAeds
 from cfrsim.city.fetching import AedFinder
-from cfrsim.city.surface import Points
-from cfrsim.city.ways import Located, Trips
 from cfrsim.dispatch.dispatcher import Incidents
 from cfrsim.dispatch.replies import Replies
 from cfrsim.dispatch.travel import Arrivals
@@ -32,10 +30,7 @@ class Sites:
 
     def take(self, index: Ints) -> "Sites":
         """Return some of them, in that order."""
-        listed = self.listed
-        points = Points._make(column[index] for column in listed.points)
-        taken = Listed(points, listed.schedule[index], listed.open_at, listed.entry[index])
-        return Sites(self.model, taken)
+        return Sites(self.model, self.listed.take(index))
 
     def draw(self, counts: Ints, rng: np.random.Generator) -> "NewAeds":
         """Put an AED at each site whose count is 1. Nothing about it is left to chance."""
@@ -49,13 +44,9 @@ class NewAeds:
 
     def __init__(self, sites: Sites) -> None:
         self._listed, router = sites.listed, sites.model.city.router
-        widest_m = max(
-            d.radius_m().max() + d.conditions.rows["max_detour_m"].max()
-            for d in sites.model.dispatchers
-        )
-        points = self._listed.points
-        self._finder = AedFinder(PlacedAeds(points, self._listed.schedule), router, widest_m)
-        self._located = Located.by(router, points.x, points.y)
+        widest_m = max(dispatcher.longest_way_m() for dispatcher in sites.model.dispatchers)
+        placed = PlacedAeds(self._listed.points, self._listed.schedule)
+        self._finder, self._count = AedFinder(placed, router, widest_m), len(sites)
 
     def meet(self, model: Model, stages: Stages, *, in_time: bool = False) -> Additions:
         """Return a row for each alerted fetcher and each site that would be their best.
@@ -83,7 +74,7 @@ class NewAeds:
         # One who had no AED in reach would now make a detour, which matters even if it is too long.
         matters = (arrival_s <= too_late_s[incident]) | (fetching_s[entry] == np.inf)
         kept = np.flatnonzero(matters & (arrival_s < fetching_s[entry]))
-        kept = kept[np.argsort(incident[kept] * len(self._located.x) + site[kept], kind="stable")]
+        kept = kept[np.argsort(incident[kept] * self._count + site[kept], kind="stable")]
         rank, arrival_s = entry[kept] - first[incident[kept]], arrival_s[kept]
 
         def line_up(incident: Ints, new_starts: Ints, rows: Ints) -> Lineups:
@@ -99,24 +90,12 @@ class NewAeds:
 
     def _ways(self, model: Model, stages: Stages, entries: Ints) -> tuple[Ints, Ints, Ints, Floats]:
         """Return the incident, entry, site and length of each way by an open site in reach."""
-        batch, router = stages.batch, stages.batch.router
+        batch = stages.batch
         supply = model.city.periods[batch.period].aeds
         if supply is None or not len(entries):
             return entries[:0], entries[:0], entries[:0], np.empty(0)
         fetchers = fetchers_of(model, batch, entries, stages.ways.direct_m)
-        most = min(len(self._located.x), _MOST_TRIED)
-        fetcher, site, there_m, onward_m = self._finder.candidates(
-            replace(supply, listed=self._listed), batch.volunteers, batch.patients, fetchers, most
-        )
-        origin, target, _, pace = Trips._make(column[fetcher] for column in fetchers.trips)
-        sites = self._located.prepared
-        there_m = router.metres(
-            batch.volunteers.prepared, sites, Trips(origin, site, there_m, pace)
-        )
-        onward_m = router.metres(
-            sites, batch.patients.prepared, Trips(site, target, onward_m, pace)
-        )
-        direct_m = fetchers.direct_m[fetcher]
-        way_m = np.maximum(there_m + onward_m, direct_m)
-        near = (way_m < np.inf) & (way_m <= direct_m + fetchers.max_detour_m[fetcher])
-        return target[near], entries[fetcher[near]], site[near], way_m[near]
+        supply, most = replace(supply, listed=self._listed), min(self._count, _MOST_TRIED)
+        ends = batch.volunteers, batch.patients
+        fetcher, site, way_m = self._finder.ways(supply, batch.router, *ends, fetchers, most)
+        return fetchers.trips.target[fetcher], entries[fetcher], site, way_m

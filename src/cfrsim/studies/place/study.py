@@ -14,8 +14,8 @@ from cfrsim.report.files.csv import write_csv
 from cfrsim.report.files.folder import output_folder
 from cfrsim.report.files.run_files import PAGE
 from cfrsim.report.wording import the_plan
-from cfrsim.scenario.loading import input_files
 from cfrsim.scenario.model import Scenario, scenario_error
+from cfrsim.scenario.plain import input_files
 from cfrsim.simulation.model import Model
 from cfrsim.simulation.runner import Progress, Runner
 from cfrsim.studies.place.candidates import (
@@ -28,7 +28,7 @@ from cfrsim.studies.place.candidates import (
 from cfrsim.studies.place.findings import Findings, terms
 from cfrsim.studies.place.page import page, write_sites_kml
 from cfrsim.studies.place.search import advise
-from cfrsim.studies.worth.comparison import Comparison
+from cfrsim.studies.worth.comparison import CheckReport
 from cfrsim.studies.worth.study import Study
 
 FILES = _, _TABLE, _PINS, _COMPARISON = PAGE, "sites.csv", "sites.kml", "sites_comparison.csv"
@@ -133,7 +133,7 @@ def place(
         advice = advise(study, choice.sites, people, count, moving=moving)
     checked = advice.check.run()
     cases = advice.check.under_doubt(checked)
-    comparison = Comparison(advice.check, checked, cases, terms(study, advice, moving=moving))
+    comparison = CheckReport(advice.check, checked, cases, terms(study, advice, moving=moving))
     findings = Findings(study, count, moving, choice, people, advice, comparison)
     inputs = [*input_files(scenario), *([source] if isinstance(source, Path) else [])]
     return Placement(findings, inputs, readings, list(dict.fromkeys(study.setup.warnings + raised)))

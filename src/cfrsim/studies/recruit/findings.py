@@ -14,7 +14,7 @@ from cfrsim.simulation.zone_facts import zone_facts, zone_shapes
 from cfrsim.studies.recruit.question import Question
 from cfrsim.studies.recruit.search import Advice
 from cfrsim.studies.worth.check import ADVICE, TODAY
-from cfrsim.studies.worth.comparison import Comparison, Terms
+from cfrsim.studies.worth.comparison import CheckReport, Terms
 from cfrsim.studies.worth.study import Study
 
 _LABELS = {
@@ -35,7 +35,7 @@ class Findings:
     study: Study
     question: Question
     advice: Advice
-    comparison: Comparison
+    comparison: CheckReport
 
     @cached_property
     def zones(self) -> gpd.GeoDataFrame:

@@ -10,14 +10,14 @@ from cfrsim.errors import collect_warnings, warn
 from cfrsim.report.files.csv import write_csv
 from cfrsim.report.files.folder import output_folder
 from cfrsim.report.files.run_files import PAGE
-from cfrsim.scenario.loading import input_files
 from cfrsim.scenario.model import Scenario
+from cfrsim.scenario.plain import input_files
 from cfrsim.simulation.runner import Progress, Runner
 from cfrsim.studies.recruit.findings import TERMS, Findings
 from cfrsim.studies.recruit.page import page
 from cfrsim.studies.recruit.question import Question
 from cfrsim.studies.recruit.search import Search
-from cfrsim.studies.worth.comparison import Comparison
+from cfrsim.studies.worth.comparison import CheckReport
 from cfrsim.studies.worth.study import Study
 
 FILES = _, _RANKING, _COMPARISON = PAGE, "recruit.csv", "comparison.csv"
@@ -117,5 +117,5 @@ def recruit(
     check, checked = advice.check, advice.checked
     # A range on the number of today's volunteers would thin out the recruits with them.
     cases = check.under_doubt(checked, held="volunteers") if advice.recruits.any() else None
-    findings = Findings(study, question, advice, Comparison(check, checked, cases, TERMS))
+    findings = Findings(study, question, advice, CheckReport(check, checked, cases, TERMS))
     return Recruitment(findings, list(dict.fromkeys(study.setup.warnings + raised)))

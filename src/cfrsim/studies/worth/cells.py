@@ -11,12 +11,11 @@ from cfrsim.arrays import Floats
 from cfrsim.city.quadtree import Quadtree
 from cfrsim.city.surface import Density, Pieces
 from cfrsim.geometry import DEGREES
+from cfrsim.simulation.cells import smallest_cell_m
 from cfrsim.simulation.design import allocate
 from cfrsim.simulation.setup import Setup
 from cfrsim.simulation.tally import half_width
 
-SMALLEST_M = 250
-_SMALLEST_PRIVATE_M = 1000  # where a smaller cell could point at a volunteer or a patient
 _MOST_POOLED = 32
 _FEWEST_VALUES = 100  # fewer could all be 0 by chance, and so seem exact
 
@@ -37,9 +36,8 @@ class Cells:
     """At most `most` squares, which are smallest where the `people` are thickest."""
 
     def __init__(self, setup: Setup, people: Pieces, most: int) -> None:
-        scenario, self._projection = setup.scenario, setup.model.city.projection
-        private = scenario.volunteers.file is not None or scenario.incidents.file is not None
-        self.tree = Quadtree(people, most, _SMALLEST_PRIVATE_M if private else SMALLEST_M)
+        self._projection = setup.model.city.projection
+        self.tree = Quadtree(people, most, smallest_cell_m(setup.scenario))
         self.people = self.tree.totals(people.frame[:, 0], people.frame[:, 1], people.weight)
 
     def pooled(self, sums: Floats, counts: Floats, noise: float) -> tuple[Floats, Floats]:

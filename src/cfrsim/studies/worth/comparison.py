@@ -30,7 +30,7 @@ class Terms:
 
 
 @dataclass(frozen=True, eq=False)
-class Comparison:
+class CheckReport:
     """Today, the advice, and the simple ways to place as many. The first of those is the usual."""
 
     check: Check

@@ -13,7 +13,7 @@ LEAST_SAMPLES = 30
 _MOST_EXACT = 500
 
 
-class Places:
+class MapLevel:
     """The figures of one level, and the packed `columns` that go into the page.
 
     Cells differ in size, so their yearly amounts are shown per km².
