@@ -182,6 +182,12 @@ def test_a_question_without_an_answer_gets_a_message(tables, arguments, message)
         cfrsim.place(twins(**tables), **arguments)
 
 
+def test_a_remedy_for_candidates_is_one_that_place_offers():
+    metres = pd.DataFrame({"x": [1_750_000, 1_751_000], "y": [5_920_000, 5_921_000]})
+    with pytest.raises(cfrsim.InputError, match=r'crs = "EPSG:2193".*--crs'):
+        reader.read_candidates(metres)
+
+
 def test_too_many_candidates_are_refused(monkeypatch):
     monkeypatch.setattr(reader, "MAX_CANDIDATES", 1)
     with pytest.raises(cfrsim.InputError, match="holds 2 sites, and the limit is 1"):

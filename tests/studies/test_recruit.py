@@ -340,6 +340,22 @@ def test_a_single_zone_gets_a_map_that_follows_the_ambulance(tmp_path, open_page
     assert not overflows(open_page(advice.save(tmp_path), width=400))
 
 
+def test_a_range_on_todays_volunteers_does_not_thin_out_the_recruits():
+    def gains(count):
+        ranges = {"defaults": False, "replies.accept": [0.15, 0.2], "volunteers.count": count}
+        scenario = town(volunteers={"count": 50}, uncertain=ranges, samples=2000)
+        return cfrsim.recruit(scenario, add=20).comparison[["gain_low", "gain_high"]]
+
+    for count in ([25, 100], {"times": [0.5, 2]}):
+        pd.testing.assert_frame_equal(gains(count), gains(False))
+
+
+@pytest.mark.parametrize("study", [cfrsim.recruit, cfrsim.place])
+def test_a_path_in_place_of_a_scenario_is_refused(study):
+    with pytest.raises(cfrsim.InputError, match="Give a Scenario"):
+        study("city.toml", add=1)
+
+
 def test_recruits_follow_past_incidents_when_volunteers_do():
     spots = np.random.default_rng(0).uniform(1000, 1500, (60, 2))
 

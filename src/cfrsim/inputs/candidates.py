@@ -29,7 +29,15 @@ class Candidates:
 
 def read_candidates(source: Source, crs: str | None = None) -> Candidates:
     """Read sites. One without opening hours gets an outdoor cabinet, which is always open."""
-    points = read_points(source, crs=crs)
+    try:
+        points = read_points(source, crs=crs)
+    except InputError as error:
+        if ' = "' not in str(error) and " = [" not in str(error):  # it asks for no setting
+            raise
+        raise InputError(
+            f"{error} Of such settings, candidates take only crs (on the command line, --crs). In "
+            "place of any other, save them as CSV with the columns longitude and latitude."
+        ) from None
     table = points.table
     if len(table) > MAX_CANDIDATES:
         raise InputError(

@@ -36,6 +36,10 @@ class Assumption:
         """The value that leaves the scenario as it is."""
         return 1.0 if self.scaled else self.setting
 
+    def is_amount_of(self, table: str) -> bool:
+        """Say whether this moves the number of volunteers, incidents or AEDs in that table."""
+        return SETTINGS[self.keys[0]].unit == "amount" and self.keys[0].startswith(f"{table}.")
+
     def value(self, position: float) -> Any:
         """Return the city-wide value, the factor or the model at a position."""
         if self.models:

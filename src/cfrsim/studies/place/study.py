@@ -14,7 +14,7 @@ from cfrsim.report.files.csv import write_csv
 from cfrsim.report.files.folder import output_folder
 from cfrsim.report.files.run_files import PAGE
 from cfrsim.report.wording import the_plan
-from cfrsim.scenario.model import Scenario, scenario_error
+from cfrsim.scenario.model import Scenario, check_scenario, scenario_error
 from cfrsim.scenario.plain import input_files
 from cfrsim.simulation.model import Model
 from cfrsim.simulation.runner import Progress, Runner
@@ -117,6 +117,7 @@ def place(
         When an argument, the scenario or a file cannot be used, or when nobody fetches an AED.
     """
     check_run_options(seed, samples)
+    check_scenario(scenario)
     count, moving = _count(add, open_all_hours, candidates, crs), add is None
     runner, source = Runner(workers, progress), _source(candidates)
     with collect_warnings() as raised:

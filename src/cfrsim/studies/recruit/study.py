@@ -10,7 +10,7 @@ from cfrsim.errors import collect_warnings, warn
 from cfrsim.report.files.csv import write_csv
 from cfrsim.report.files.folder import output_folder
 from cfrsim.report.files.run_files import PAGE
-from cfrsim.scenario.model import Scenario
+from cfrsim.scenario.model import Scenario, check_scenario
 from cfrsim.scenario.plain import input_files
 from cfrsim.simulation.runner import Progress, Runner
 from cfrsim.studies.recruit.findings import TERMS, Findings
@@ -103,6 +103,7 @@ def recruit(
         no room for `add`. A target that is out of reach is an answer, not an error.
     """
     check_run_options(seed, samples)
+    check_scenario(scenario)
     runner = Runner(workers, progress)
     with collect_warnings() as raised:
         question = Question(add, target_coverage, max_share)

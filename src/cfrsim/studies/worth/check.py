@@ -67,7 +67,7 @@ class Check:
         The amount in the table `held`, such as "volunteers", stays as the scenario has it.
         """
         study, doubt = self.study, self.study.setup.doubt
-        varied = [a for a in doubt.assumptions if a.unit != "amount" or _table(a.keys[0]) != held]
+        varied = [a for a in doubt.assumptions if not a.is_amount_of(held)]
         if not varied:
             return None
         setup = replace(study.setup, doubt=replace(doubt, assumptions=varied))
@@ -146,7 +146,3 @@ def _add_outcomes(sums: Floats, additions: Additions, taken: Bools) -> None:
     stages = additions.stages
     scenes: Records = np.hstack([stages.played.scenes, *map(additions.together, taken[ADVICE:])])
     stages._replace(played=stages.played._replace(scenes=scenes)).add_outcomes(sums)
-
-
-def _table(key: str) -> str:
-    return key.partition(".")[0]
