@@ -166,7 +166,8 @@ def test_people_move_beside_streets_where_their_polygon_has_enough():
     tiles = Tiles(zones, np.array([-2e7, -2e7, 2e7, 2e7]))
     with collect_readings() as readings:
         people = np.array([1000.0, 200, 9000, 30])
-        pieces = along_streets(Areas(polygons, people), streets, PROJECTION, tiles)
+        shapes = PROJECTION.shapes_to_metres(polygons)
+        pieces = along_streets(Areas(polygons, people), shapes, streets, PROJECTION, tiles)
     assert pieces.weight.sum() == pytest.approx(10_230)
     assert "9,230 of the 10,230 people stay evenly spread" in readings[0]
     homes = pieces.take(~pieces.triangle)

@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import optimize
+from scipy import optimize, stats
 
 import cfrsim
 from cfrsim.simulation.doubt.cases import Doubt
+from cfrsim.simulation.doubt.sobol import sobol_points
 from tests.towns import boxes, row, town
 
 FETCHING = {
@@ -19,6 +20,12 @@ FETCHING = {
 def without_joint_draws(monkeypatch):
     """They are most of the time, and play no part in the table of one assumption at a time."""
     monkeypatch.setattr(Doubt, "joint_cases", lambda self: [{}])
+
+
+@pytest.mark.parametrize(("dimensions", "count"), [(1, 2), (9, 32), (16, 128), (17, 128), (3, 256)])
+def test_the_joint_draws_are_scipys_sobol_points(dimensions, count):
+    expected = stats.qmc.Sobol(dimensions, scramble=False).random(count) + 0.5 / count
+    assert np.array_equal(sobol_points(dimensions, count), expected)
 
 
 def only(ranges, **tables):

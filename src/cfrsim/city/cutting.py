@@ -1,6 +1,7 @@
 """Grids and polygons cut by zones. What a border cuts is shared by area, so nobody is lost."""
 
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import numpy as np
 import shapely
@@ -13,25 +14,35 @@ from cfrsim.geometry import convert, transformed
 from cfrsim.inputs.layers import Areas, Grid
 from cfrsim.projection import MARGIN_M, Projection, near_longitude
 
+Projected = NDArray[Any]  # as `project_layer` gives a layer
+
 _CHUNK = 250_000  # cells projected at once, which bounds the memory
 _SAME_SHAPE_M = 500  # cells this close together have the same projected shape
 
 
-def cut_layer(layer: Grid | Areas, projection: Projection, tiles: Tiles | None) -> Pieces:
+def project_layer(layer: Grid | Areas, projection: Projection) -> Projected:
+    """Return a grid's cells as frames, or polygons as shapes, in metres."""
+    if isinstance(layer, Grid):
+        return cell_frames(layer, projection)
+    return projection.shapes_to_metres(layer.geometry)
+
+
+def cut_layer(
+    layer: Grid | Areas, projected: Projected, projection: Projection, tiles: Tiles | None
+) -> Pieces:
     """Cut the part of a population layer from which any radius could reach a zone.
 
     Without `tiles`, the cells of a grid all lie in one zone.
     """
     if tiles is None:
         assert isinstance(layer, Grid)
-        return cut_grid(layer, cell_frames(layer, projection), projection, None)[0]
+        return cut_grid(layer, projected, projection, None)[0]
     west, south, east, north = shapely.total_bounds(tiles.zones) + MARGIN_M * np.repeat([-1, 1], 2)
     if isinstance(layer, Areas):
-        shapes = projection.shapes_to_metres(layer.geometry)
-        near = shapely.intersects(shapely.envelope(shapes), shapely.box(west, south, east, north))
-        kept = near & (layer.people > 0)
-        return cut_shapes(shapes[kept], layer.people[kept], tiles)[0]
-    frames = cell_frames(layer, projection)
+        reach = shapely.box(west, south, east, north)
+        kept = shapely.intersects(shapely.envelope(projected), reach) & (layer.people > 0)
+        return cut_shapes(projected[kept], layer.people[kept], tiles)[0]
+    frames = projected
     x, y, *edges = frames.T
     size = np.minimum(sum(map(np.abs, edges)), 400_000)
     kept = (x > west - size) & (x < east + size) & (y > south - size) & (y < north + size)
@@ -129,10 +140,12 @@ def _crossed(
     # A step is shorter than a cell, so it stays in the cells that its two ends span.
     step = np.flatnonzero(line[1:] == line[:-1])
     touched = np.unique([_key(col[step + i], row[step + j]) for i in (0, 1) for j in (0, 1)])
-    if not len(touched):
-        return np.zeros(len(frames), bool)
     keys = _key(grid.col, grid.row)
-    return np.asarray(touched[np.searchsorted(touched, keys) % len(touched)] == keys)
+    order = np.argsort(keys, kind="stable")  # which is quick, as they are mostly in order
+    found = order[np.searchsorted(keys, touched, sorter=order) % len(keys)]
+    crossed = np.zeros(len(keys), bool)
+    crossed[found[keys[found] == touched]] = True
+    return crossed
 
 
 def _key(col: NDArray[np.integer], row: NDArray[np.integer]) -> Ints:

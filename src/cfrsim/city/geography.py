@@ -1,13 +1,14 @@
 """What a scenario's files hold, as zones and surfaces in one projection."""
 
-from functools import cached_property
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property, partial
 from pathlib import Path
 
 import numpy as np
 import shapely
 
 from cfrsim.arrays import Bools, Floats, Ints
-from cfrsim.city.cutting import cut_layer
+from cfrsim.city.cutting import Projected, cut_layer, project_layer
 from cfrsim.city.outline import grid_outline, whole_area
 from cfrsim.city.past_incidents import Spread
 from cfrsim.city.streets import along_streets
@@ -38,16 +39,20 @@ class Geography:
         self._streets = files.streets
         self._only: Pieces | None = None  # the cells that are the one zone, when there are no zones
         layers = list(files.population.values())
-        if scenario.zones is not None:
-            self.zones = prepare_zones(files.zones, self.projection, label(scenario.zones.file))
-        elif layers:
-            self._zone_from_population(layers[0])
-        else:
+        # Removing the zones' overlaps takes one core, so another projects the people meanwhile.
+        with ThreadPoolExecutor(1) as pool:
+            projecting = pool.map(partial(project_layer, projection=self.projection), layers)
+            if scenario.zones is not None:
+                self.zones = prepare_zones(files.zones, self.projection, label(scenario.zones.file))
+        projected = list(projecting)
+        if scenario.zones is None and layers:
+            self._zone_from_population(layers[0], projected[0])
+        elif scenario.zones is None:
             self._zone_from_past_incidents()
-        self._people = {
-            column: self._surface(self._cut(layer, is_residents=layer is layers[0]))
-            for column, layer in files.population.items()
-        }
+        self._people: dict[Column | None, Surface] = {}
+        for column, layer in files.population.items():
+            pieces = self._cut(layer, projected.pop(0), is_residents=layer is layers[0])
+            self._people[column] = self._surface(pieces)
         self.people_outside = 0.0
         if scenario.population is not None:
             self._check_people(scenario.population.file, layers[0].people.sum())
@@ -118,12 +123,11 @@ class Geography:
         # Wide enough to hold whole any populated cell or polygon that volunteers could come from.
         return Tiles(self.zones.shapes, np.array([-2e7, -2e7, 2e7, 2e7]))
 
-    def _zone_from_population(self, layer: Grid | Areas) -> None:
+    def _zone_from_population(self, layer: Grid | Areas, projected: Projected) -> None:
         if isinstance(layer, Grid):
-            self._zone_from_cells(layer, cut_layer(layer, self.projection, None))
+            self._zone_from_cells(layer, cut_layer(layer, projected, self.projection, None))
         else:
-            populated = layer.geometry[layer.people > 0]
-            shape = np.array([shapely.union_all(self.projection.shapes_to_metres(populated))])
+            shape = np.array([shapely.union_all(projected[layer.people > 0])])
             self.zones = whole_area(shape, area_km2(self.projection.shapes_to_degrees(shape))[0])
 
     def _zone_from_past_incidents(self) -> None:
@@ -139,15 +143,15 @@ class Geography:
         area = (cells.area_m2() / scale**2).sum() / 1e6
         self._only, self.zones = cells, whole_area(grid_outline(grid, self.projection), area)
 
-    def _cut(self, layer: Grid | Areas, *, is_residents: bool) -> Pieces:
+    def _cut(self, layer: Grid | Areas, projected: Projected, *, is_residents: bool) -> Pieces:
         streets = self._scenario.streets
         if streets is not None and streets.spread_people and self._streets is not None:
             if isinstance(layer, Areas):
-                return along_streets(layer, self._streets, self.projection, self._tiles)
+                return along_streets(layer, projected, self._streets, self.projection, self._tiles)
             warn("streets.spread_people applies to polygons only, so the grid is used as it is.")
         if self._only is None or isinstance(layer, Areas):
-            return cut_layer(layer, self.projection, self._tiles)
-        return self._only if is_residents else cut_layer(layer, self.projection, None)
+            return cut_layer(layer, projected, self.projection, self._tiles)
+        return self._only if is_residents else cut_layer(layer, projected, self.projection, None)
 
     def _surface(self, pieces: Pieces) -> Surface:
         return Surface.grouped(pieces, pieces.zone, len(self.zones) + 1)

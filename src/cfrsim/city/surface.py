@@ -12,6 +12,8 @@ from numpy.typing import NDArray
 from cfrsim.arrays import Bools, Floats, Ints
 from cfrsim.compiled import compiled
 
+_EVEN_STEPS = np.array([[0.7548776662466927], [0.5698402909980532]])  # of the R2 sequence
+
 
 class Pieces(NamedTuple):
     """Parallelograms and triangles, each within one zone."""
@@ -36,11 +38,21 @@ class Pieces(NamedTuple):
 
     def take(self, index: Ints | Bools | slice) -> "Pieces":
         """Return some of the pieces."""
-        return Pieces(self.frame[index], self.triangle[index], self.zone[index], self.weight[index])
+        if isinstance(index, slice):
+            return Pieces._make(column[index] for column in self)
+        rows = np.flatnonzero(index) if index.dtype == bool else index
+        return Pieces._make(column.take(rows, axis=0) for column in self)  # quicker than [rows]
 
     def area_m2(self) -> Floats:
         """Return each piece's projected area."""
         return _area(self.frame) / (1 + self.triangle)
+
+    def scattered(self) -> Floats:
+        """Return a point in each piece. A piece that is repeated gets evenly spread points."""
+        u, v = (_EVEN_STEPS * np.arange(len(self.frame)) + 0.5) % 1
+        u, v = np.where(self.triangle & (u + v > 1), (1 - u, 1 - v), (u, v))
+        corner, first, second = np.split(self.frame, 3, axis=1)
+        return np.asarray(corner + (u[:, None] * first + v[:, None] * second))
 
 
 def _area(frame: NDArray[np.floating]) -> Floats:
@@ -136,7 +148,7 @@ def _sample(
     total = len(uniforms)
     x, y, zones = np.empty(total), np.empty(total), np.empty(total, np.int64)
     wanted, found = np.empty(total), np.empty(total, np.int64)
-    # Three short loops let the processor overlap its waits for a large grid's memory.
+    # Short loops let the processor overlap its waits for a large grid's memory.
     i = 0
     for group in range(len(counts)):
         first, size = starts[group], starts[group + 1] - starts[group]
@@ -146,6 +158,8 @@ def _sample(
             wanted[i] = (k + uniforms[i, 0]) / counts[group] if evenly else uniforms[i, 0]
             found[i] = guide[first + min(int(wanted[i] * size), size - 1)]
             i += 1
+    for i in range(total):  # this first step has no branch, which would hold up the next wait
+        found[i] += shares[found[i]] < wanted[i]
     for i in range(total):
         while shares[found[i]] < wanted[i]:
             found[i] += 1

@@ -90,9 +90,13 @@ def _uncovered(zones: Shapes, bounds: Floats) -> Shapes:
 
 def _polygons(shapes: Shapes) -> tuple[Shapes, Ints]:
     kept = np.flatnonzero(shapely.area(shapes) > _SPECK_M2)
-    parts, source = shapely.get_parts(shapes[kept], return_index=True)
+    # Taking a shape apart copies it, which a plain polygon can be spared.
+    plain = shapely.get_type_id(shapes[kept]) == shapely.GeometryType.POLYGON
+    parts, owner = shapely.get_parts(shapes[kept[~plain]], return_index=True)
     solid = shapely.area(parts) > _SPECK_M2
-    return parts[solid], kept[source[solid]]
+    source = np.concatenate([kept[plain], kept[~plain][owner[solid]]])
+    order = np.argsort(source, kind="stable")
+    return np.concatenate([shapes[kept[plain]], parts[solid]])[order], source[order]
 
 
 def _quarters(polygons: Shapes) -> tuple[Shapes, Ints]:

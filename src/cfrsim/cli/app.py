@@ -60,7 +60,8 @@ for _name in COMMANDS:
 
 def main() -> None:
     """Run a command. Bad input exits 2, and a failing disk 1, without a traceback."""
-    # Python would otherwise search all the libraries' objects for garbage as it exits.
+    # Python would otherwise search all the libraries' objects for garbage, often and as it exits.
+    gc.set_threshold(100_000)
     atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
-from scipy import optimize, special
+import scipy
 
 from cfrsim.arrays import Floats, Records
 from cfrsim.compiled import compiled
@@ -39,8 +39,8 @@ def _shifted(model: Model, observed: float | None, patients: Floats) -> Model:
     if observed is None:
         return model
     on_curve, others = patients[:-1], patients[-1]
-    shift = optimize.brentq(
-        lambda shift: on_curve @ special.expit(_SCORES + shift) + others - observed, -60, 60
+    shift = scipy.optimize.brentq(
+        lambda shift: on_curve @ scipy.special.expit(_SCORES + shift) + others - observed, -60, 60
     )
     curve = model.dispatchers[0].curve
     curve = curve._replace(intercept=curve.intercept + float(shift))

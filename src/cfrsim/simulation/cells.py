@@ -22,7 +22,6 @@ REPLICATES = 100
 _PER_REPLICATE = 4  # incidents in a cell and period
 _SAMPLES_PER_CELL = 60  # of the scenario's samples: fewer give fewer, larger cells
 _POINTS_PER_CELL = 160
-_LATTICE = np.array([0.7548776662466927, 0.5698402909980532])  # steps of the R2 sequence
 
 
 @dataclass(frozen=True)
@@ -94,11 +93,8 @@ def _dots(surface: Surface, count: int) -> _Dots:
     wanted *= np.maximum(2 / np.bincount(inside.zone, wanted).clip(1e-300), 1)[inside.zone]
     marks = np.cumsum(wanted)
     piece = np.searchsorted(marks, np.arange(0.5, marks[-1]))
-    frame, triangle, zone, weight = inside.take(piece)
-    u, v = ((np.arange(len(piece))[:, None] * _LATTICE + 0.5) % 1).T
-    u, v = np.where(triangle & (u + v > 1), (1 - u, 1 - v), (u, v))
-    frame[:, :2] += u[:, None] * frame[:, 2:4] + v[:, None] * frame[:, 4:]
-    frame[:, 2:] = 0
+    frame, triangle, zone, weight = chosen = inside.take(piece)
+    frame[:, :2], frame[:, 2:] = chosen.scattered(), 0
     weight = weight / wanted[piece]
     shares = weight / np.bincount(zone, weight)[zone]
     return _Dots(Pieces(frame, triangle, zone, shares), area[piece] / wanted[piece])

@@ -36,4 +36,4 @@ def stream(seed: int, *name: int) -> np.random.Generator:
 
 def incident_keys(rng: np.random.Generator, count: int) -> Keys:
     """Return a key for each incident, from which its replies and timeline are drawn."""
-    return rng.integers(2**64, size=count, dtype=np.uint64)
+    return np.asarray(rng.bit_generator.random_raw(count), np.uint64)

@@ -113,7 +113,8 @@ def _count_minutes(
     plans = scenes.shape[1]
     for i in range(len(group)):
         ambulance_s = timelines[i]["ambulance_s"] - timelines[i]["triage_s"]
+        own, each = counts[group[i]], weight[i]
         for p in range(plans + 1):
             time_s = scenes[i, p]["first_arrival_s"] if p < plans else ambulance_s
-            minute = np.ceil(min(time_s / 60, MINUTES + 1.0))
-            counts[group[i], p, max(int(minute) - 1, 0)] += weight[i]
+            minute = int(np.ceil(min(time_s / 60, MINUTES + 1.0)))
+            own[p, np.uint64(max(minute - 1, 0))] += each

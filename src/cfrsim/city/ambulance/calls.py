@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize, special
+import scipy
 
 from cfrsim.arrays import Bools, Floats, Ints
 from cfrsim.city.ambulance.smoothing import FLAT, Pools, SmoothGrid, ever_finer, pooled
@@ -93,7 +93,7 @@ def _gains(fitted: PastCalls, held_out: PastCalls) -> dict[Smoothing, Floats]:
 
 def _losses(misses: Floats) -> Floats:
     # About their own median, so that a service that slowed everywhere does not sway the choice.
-    return np.asarray(special.pseudo_huber(_ORDINARY_MISS, misses - np.median(misses)))
+    return np.asarray(scipy.special.pseudo_huber(_ORDINARY_MISS, misses - np.median(misses)))
 
 
 def fit_typical(calls: PastCalls, smoothing: Smoothing | None) -> TypicalTimes:
@@ -139,7 +139,7 @@ def _line(calls: PastCalls) -> TypicalTimes:
         return TypicalTimes(median_s, 0)
     some = slice(None, None, len(calls.x) // _MOST_FOR_LINE + 1)
     travel_s, log_s = calls.travel_s[some], np.log(calls.seconds[some])
-    fit = optimize.least_squares(
+    fit = scipy.optimize.least_squares(
         lambda line: np.log(line[0] + line[1] * travel_s) - log_s,
         [median_s / 2, median_s / 2 / calls.travel_s.mean()],
         bounds=([1, 0], np.inf),

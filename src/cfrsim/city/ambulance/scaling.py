@@ -4,7 +4,7 @@ from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import optimize
+import scipy
 
 from cfrsim.arrays import Floats, Ints
 from cfrsim.city.ambulance.times import SHARES, AmbulanceTimes, Service, Sites
@@ -72,4 +72,6 @@ def _median(median_s: Floats, weight: Floats, spread: Ints, times: AmbulanceTime
         sooner = (w @ np.interp(limit - m, ratios, SHARES, 0, 1) for m, w, ratios in parts)
         return float(sum(sooner)) - 0.5
 
-    return float(np.exp(optimize.brentq(beyond_half, log_s.min() - 1, log_s.max() + 1, xtol=1e-6)))
+    return float(
+        np.exp(scipy.optimize.brentq(beyond_half, log_s.min() - 1, log_s.max() + 1, xtol=1e-6))
+    )

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
+import scipy
 
 from cfrsim.arrays import Bools, Floats
 from cfrsim.limits import MIN_GROUP
@@ -54,7 +54,9 @@ class SmoothGrid(NamedTuple):
     def at(self, x: Floats, y: Floats) -> Floats:
         """Interpolate between the nodes."""
         nodes = [(x - self.west) / self.step, (y - self.south) / self.step]
-        return np.asarray(ndimage.map_coordinates(self.values, nodes, order=1, mode="nearest"))
+        return np.asarray(
+            scipy.ndimage.map_coordinates(self.values, nodes, order=1, mode="nearest")
+        )
 
     def finer(self) -> "SmoothGrid":
         """Return the same surface on a grid of half the step."""
@@ -97,5 +99,5 @@ def _nearby(grid: SmoothGrid, pools: Pools, amounts: Floats) -> Floats:
     sums = np.zeros(grid.values.shape)
     offsets = (pools.x - grid.west, pools.y - grid.south)
     np.add.at(sums, tuple(np.rint(m / grid.step).astype(int) for m in offsets), amounts)
-    smooth = ndimage.gaussian_filter(sums, _NODES_PER_WIDTH, mode="constant")
+    smooth = scipy.ndimage.gaussian_filter(sums, _NODES_PER_WIDTH, mode="constant")
     return np.asarray(smooth * 2 * np.pi * _NODES_PER_WIDTH**2)

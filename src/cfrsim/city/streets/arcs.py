@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
+import scipy
 
 from cfrsim.arrays import Ints
 from cfrsim.city.streets.graph import Edges
@@ -22,10 +22,12 @@ class Arcs(NamedTuple):
     head: Ints
     cost: Ints
 
-    def matrix(self) -> sparse.csr_array:
+    def matrix(self) -> "scipy.sparse.csr_array":
         """Return the arcs as SciPy's searches take them."""
         nodes = len(self.first) - 1
-        return sparse.csr_array((self.cost.astype(float), self.head, self.first), (nodes, nodes))
+        return scipy.sparse.csr_array(
+            (self.cost.astype(float), self.head, self.first), (nodes, nodes)
+        )
 
 
 def build_arcs(nodes: int, edges: Edges, cost: Ints) -> Arcs:

@@ -7,7 +7,7 @@ Dividing street metres by that detour leaves only what is unusual about a way to
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from cfrsim.arrays import Floats, Ints
 
@@ -52,6 +52,6 @@ def neighbour_pairs(x: Floats, y: Floats, each: int = 4000) -> tuple[Ints, Ints]
     xy, targets = np.column_stack([x, y]), np.arange(each)
     origins, others = [], len(x) - each
     while others >= 4:
-        origins.append(each + KDTree(xy[each : each + others]).query(xy[targets])[1])
+        origins.append(each + scipy.spatial.KDTree(xy[each : each + others]).query(xy[targets])[1])
         others //= 3
     return np.column_stack(origins).ravel(), np.repeat(targets, len(origins))

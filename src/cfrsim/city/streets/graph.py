@@ -4,8 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+import scipy
 
 from cfrsim.arrays import Bools, Floats, Ints
 
@@ -95,8 +94,8 @@ def _islands(points: int, segments: Segments) -> Ints:
     start, end, metres, forward, backward = segments[:5]
     tails = np.concatenate([start[forward], end[backward]])
     heads = np.concatenate([end[forward], start[backward]])
-    links = sparse.csr_array((np.ones(len(tails)), (tails, heads)), (points, points))
-    count, part = connected_components(links, connection="strong")
+    links = scipy.sparse.csr_array((np.ones(len(tails)), (tails, heads)), (points, points))
+    count, part = scipy.sparse.csgraph.connected_components(links, connection="strong")
     island, within = part[start].astype(np.int64), part[start] == part[end]
     total_m = np.bincount(island[within], metres[within], count)
     large = total_m >= min(SMALLEST_NETWORK_M, total_m.max())

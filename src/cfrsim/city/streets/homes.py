@@ -18,17 +18,19 @@ _PLOT_FROM_M, _PLOT_TO_M, _LONGEST_PLOT_M = 5, 25, 60
 _MOST_PEOPLE_PER_M = 5
 
 
-def along_streets(layer: Areas, lines: StreetLines, projection: Projection, tiles: Tiles) -> Pieces:
+def along_streets(
+    layer: Areas, shapes: Shapes, lines: StreetLines, projection: Projection, tiles: Tiles
+) -> Pieces:
     """Share each polygon's people among the plots within it, by their length of street.
 
-    A polygon whose streets are missing keeps its people evenly spread.
+    `shapes` are the polygons in metres. Where streets are missing, people stay evenly spread.
     """
     frames = _plots(lines, projection)
     corner, along, across = np.split(frames, 3, axis=1)
     plots = shapely.polygons(
         np.stack([corner, corner + along, corner + along + across, corner + across], axis=1)
     )
-    tree, shapes = shapely.STRtree(plots), projection.shapes_to_metres(layer.geometry)
+    tree = shapely.STRtree(plots)
     # A plot that a zone's border crosses is left out, so that each has one zone.
     zone = np.full(len(plots), -1, np.int32)
     zone[np.setdiff1d(np.arange(len(plots)), tree.query(tiles.zones, "intersects")[1])] = (
@@ -45,7 +47,8 @@ def along_streets(layer: Areas, lines: StreetLines, projection: Projection, tile
     shape, plot, length_m = (column[moved[shape]] for column in (shape, plot, length_m))
     people = layer.people[shape] * length_m / total_m[shape]
     homes = Pieces(frames[plot].astype(np.float32), np.zeros(len(plot), bool), zone[plot], people)
-    rest = cut_layer(Areas(layer.geometry[~moved], layer.people[~moved]), projection, tiles)
+    unmoved = Areas(layer.geometry[~moved], layer.people[~moved])
+    rest = cut_layer(unmoved, shapes[~moved], projection, tiles)
     _report(lines.source, *(p.weight[p.zone != tiles.outside].sum() for p in (homes, rest)))
     return Pieces.joined(homes, rest)
 

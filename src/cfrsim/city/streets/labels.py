@@ -9,8 +9,8 @@ import heapq
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 from cfrsim.arrays import Ints
 from cfrsim.city.streets.arcs import NO_WAY, NODES, PER_METRE, Arcs, build_arcs
@@ -57,7 +57,7 @@ def _affordable_bound(graph: Graph, labels: int) -> int:
     within = int(min(affordable, _MOST_NODES_IN_BOUND)) + 1
     if within >= len(xy):
         return _LONGEST_BOUND_M * PER_METRE
-    radius_m = np.median(KDTree(xy).query(xy[:: len(xy) // 50 + 1], [within])[0])
+    radius_m = np.median(scipy.spatial.KDTree(xy).query(xy[:: len(xy) // 50 + 1], [within])[0])
     return int(min(radius_m, _LONGEST_BOUND_M) * PER_METRE)
 
 

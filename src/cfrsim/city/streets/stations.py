@@ -1,8 +1,7 @@
 """Driving times from ambulance stations."""
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.csgraph import dijkstra
+import scipy
 
 from cfrsim.arrays import Floats
 from cfrsim.city.streets.arcs import NO_WAY, PER_METRE
@@ -62,5 +61,7 @@ class DriveTimes:
         np.minimum.at(first_leg, node, to_node + self._stations.off_street_m[:, None] * PER_METRE)
         exits = np.flatnonzero(first_leg < NO_WAY)
         cost, head = np.append(arcs.cost, first_leg[exits]), np.append(arcs.head, exits)
-        links = sparse.csr_array((cost, head, np.append(arcs.first, len(head))), (nodes + 1,) * 2)
-        return np.asarray(dijkstra(links, indices=nodes))
+        links = scipy.sparse.csr_array(
+            (cost, head, np.append(arcs.first, len(head))), (nodes + 1,) * 2
+        )
+        return np.asarray(scipy.sparse.csgraph.dijkstra(links, indices=nodes))

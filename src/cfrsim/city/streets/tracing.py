@@ -3,8 +3,8 @@
 from itertools import pairwise
 
 import numpy as np
+import scipy
 import shapely
-from scipy.sparse.csgraph import dijkstra
 from shapely.ops import substring
 
 from cfrsim.arrays import Floats
@@ -24,7 +24,9 @@ def trace(network: Network, places: StreetSpots, metres: float) -> Floats:
     a, b = places.edge
     exits, first_leg = (both[0] for both in place_ends(edges, edge_cost, places, True))
     entries, last_leg = (both[1] for both in place_ends(edges, edge_cost, places, False))
-    between, before = dijkstra(arcs.matrix(), indices=exits, limit=cost, return_predecessors=True)
+    between, before = scipy.sparse.csgraph.dijkstra(
+        arcs.matrix(), indices=exits, limit=cost, return_predecessors=True
+    )
     totals = first_leg[:, None] + between[:, entries] + last_leg
     if totals.min() > cost:  # it passes no junction
         return _course(network, a, *places.along)

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pyproj
+import scipy
 import shapely
 from affine import Affine
 
@@ -118,11 +119,11 @@ class Cells:
 
     def _apart_m(self) -> float:
         """Return the usual distance from a point to its nearest neighbour, to two digits."""
-        from scipy.spatial import KDTree
-
         shrink = np.cos(np.radians(np.median(self._y))) if self._crs.is_geographic else 1
         points = np.column_stack([self._x * shrink, self._y]) * _unit_m(self._crs)
-        apart = np.median(KDTree(points).query(points[:: len(points) // 1000 + 1], k=2)[0][:, 1])
+        apart = np.median(
+            scipy.spatial.KDTree(points).query(points[:: len(points) // 1000 + 1], k=2)[0][:, 1]
+        )
         return max(float(f"{apart:.2g}"), 1)
 
     def _squares(self, values: Floats, unit: str | None, origin: Origin) -> Areas:

@@ -7,7 +7,6 @@ import numpy as np
 import shapely
 from affine import Affine
 from rasterio.features import shapes as trace
-from scipy.ndimage import maximum_filter
 
 from cfrsim.arrays import Bools, Floats, Shapes
 from cfrsim.city.surface import Pieces, Surface
@@ -59,14 +58,11 @@ def _fill(pieces: Pieces, pixel_m: float) -> tuple[Floats, Floats]:
     """Return points no farther apart than pixels: each piece's corner, and more in large ones."""
     area_each_m2 = pixel_m**2 / _POINTS_A_PIXEL
     piece = np.repeat(np.arange(len(pieces.frame)), (pieces.area_m2() / area_each_m2).astype(int))
-    x, y, x1, y1, x2, y2 = pieces.frame[piece].T
-    # Steps of the plastic number's powers spread points more evenly than chance does.
-    u, v = (np.arange(len(piece)) * np.array([[0.754877666247], [0.569840290998]])) % 1
-    u, v = np.where(pieces.triangle[piece] & (u + v > 1), (1 - u, 1 - v), (u, v))
-    return (
-        np.concatenate([pieces.frame[:, 0], x + x1, x + x2, x + u * x1 + v * x2]),
-        np.concatenate([pieces.frame[:, 1], y + y1, y + y2, y + u * y1 + v * y2]),
-    )
+    large = pieces.take(piece)
+    corner, first, second = np.split(large.frame, 3, axis=1)
+    points = [pieces.frame[:, :2], corner + first, corner + second, large.scattered()]
+    x, y = (np.concatenate([each[:, axis] for each in points]) for axis in (0, 1))
+    return x, y
 
 
 def _image(x: Floats, y: Floats, pixel_m: float) -> tuple[Bools, Affine]:
@@ -75,4 +71,6 @@ def _image(x: Floats, y: Floats, pixel_m: float) -> tuple[Bools, Affine]:
     column, row = ((x - west) / pixel_m).astype(int), ((y - south) / pixel_m).astype(int)
     marked = np.zeros((row.max() + 3, column.max() + 3), bool)
     marked[row, column] = True
-    return maximum_filter(marked, 3), Affine(pixel_m, 0, west, 0, pixel_m, south)
+    for axis in (0, 1):  # the image has an empty edge, so nothing rolls round
+        marked = marked | np.roll(marked, 1, axis) | np.roll(marked, -1, axis)
+    return marked, Affine(pixel_m, 0, west, 0, pixel_m, south)

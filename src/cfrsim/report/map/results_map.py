@@ -1,5 +1,7 @@
 """The map of a run's results."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
 
@@ -49,15 +51,17 @@ def build_map(
     It opens on a `plan` (by default the first that alerts anyone) and a `layer`, as values or as
     the `change` from the baseline.
     """
-    by_zone, by_cell = MapLevel(run, zones), MapLevel(run, Figures.of(run, "cell"))
-    shown = shown_measures(run, by_zone)
-    layers = _layers(run, by_zone, by_cell, shown)
     table = run.zone_shapes
-    grid, zone_level = geography(
-        table.geometry.to_numpy(), list(table["zone"]), list(table["class"]), _weights(table)
-    )
+    outlines = table.geometry.to_numpy(copy=True), list(table["zone"]), list(table["class"])
+    # Thinning a coastline takes one core, so the other goes on with the cells meanwhile.
+    with ThreadPoolExecutor(1) as pool:
+        drawn = pool.submit(geography, *outlines, _weights(table))
+        inhabited = pool.submit(inhabited_land, run.setup)
+        by_zone, by_cell = MapLevel(run, zones), MapLevel(run, Figures.of(run, "cell"))
+        shown = shown_measures(run, by_zone)
+        layers = _layers(run, by_zone, by_cell, shown)
+    (grid, zone_level), land = drawn.result(), inhabited.result()
     cells = grid.place(run.cell_shapes.geometry.to_numpy())
-    land = inhabited_land(run.setup)
     cell_level = {
         "shapes": encode(cells),
         "land": None if land is None else encode(grid.place(land)),

@@ -19,6 +19,7 @@ from cfrsim.simulation.behaviour import Behaviours, Values, ambulance_times
 from cfrsim.simulation.cautions import unreachable_survival
 from cfrsim.simulation.doubt.assumption import Assumption
 from cfrsim.simulation.doubt.ranges import uncertain_assumptions
+from cfrsim.simulation.doubt.sobol import sobol_points
 from cfrsim.simulation.model import Model
 from cfrsim.simulation.variants import Variants
 
@@ -41,8 +42,7 @@ class Doubt:
         """Return quasi-random draws of all assumptions together. `count` is a power of two."""
         if not self.assumptions:
             return [{}]
-        # Sobol's points, each in the middle of its share of a range: the same for every seed.
-        points = _sobol(len(self.assumptions), count)
+        points = sobol_points(len(self.assumptions), count)  # the same for every seed
         names = [assumption.name for assumption in self.assumptions]
         return [dict(zip(names, point, strict=True)) for point in points.tolist()]
 
@@ -205,9 +205,3 @@ def _ambulance_settings(own: Values, usual: Values) -> AmbulanceSettings:
 
 def _flat(behaviours: Behaviours) -> list[Values]:
     return [values for period in behaviours.values for values in period]
-
-
-def _sobol(dimensions: int, count: int) -> Floats:
-    from scipy.stats import qmc  # slow to import
-
-    return np.asarray(qmc.Sobol(dimensions, scramble=False).random(count) + 0.5 / count)

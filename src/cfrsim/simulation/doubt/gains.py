@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
-from cfrsim.arrays import Floats
+from cfrsim.arrays import Floats, Ints
+from cfrsim.compiled import compiled
 from cfrsim.dispatch.outcomes import MEASURES
 from cfrsim.simulation.anchor import anchored
 from cfrsim.simulation.design import Design
@@ -20,6 +20,7 @@ from cfrsim.simulation.tally import Tally, half_width, tally_replicates
 from cfrsim.simulation.variants import Variants
 
 COLUMNS = (*MEASURES, "survivors_per_year")
+_SURVIVAL = MEASURES.index("survival")
 _FEWEST_REPLICATES = 12
 _SHARE_OF_RUN = 0.048
 _MOST_INCIDENTS = 40_000
@@ -89,28 +90,43 @@ def _replicate(
     variants: Variants, design: Design, column: int, seed: int, replicate: int
 ) -> list[Floats]:
     """Return gains by plan, case and column, and those in one column by class, case and plan."""
-    cases, zones = len(variants.models), design.counts.shape[1]
-    # Zones are weighted as they are added up, because a sum for each would take too much memory.
-    classes = sparse.csr_array((np.ones(zones), (design.levels[-1] + 1, np.arange(zones))))
-    sums, plans = empty_sums(variants.fullest, design), variants.fullest.plans
-    whole = np.zeros((plans, cases, len(COLUMNS)))
-    by_class = np.empty((classes.shape[0], cases, plans))
-    batches = variants.batches(design, seed, replicate)
+    cases, plans, class_of = len(variants.models), variants.fullest.plans, design.levels[-1]
+    in_survivors = column == len(MEASURES)
+    measure = _SURVIVAL if in_survivors else column
+    whole = np.empty((plans, cases, len(COLUMNS)))
+    by_class = np.empty((class_of.max() + 2, cases, plans))
+    batches, sums = variants.batches(design, seed, replicate), empty_sums(variants.fullest, design)
     for number, model in enumerate(variants.models):
-        sums[:] = 0
         for batch in batches:
             variants.stages(model, batch, alerted_only=True).add_outcomes(sums)
         weights = model.city.incidents_per_year()
-        yearly = np.einsum("tz,tzpm->zpm", weights / np.maximum(design.counts, 1), sums)
-        gains = yearly - yearly[:, :1]
-        whole[:, number, :-1] = gains.sum(axis=0) / weights.sum()
-        whole[:, number, -1] = gains[..., MEASURES.index("survival")].sum(axis=0)
-        if column == len(MEASURES):
-            by_class[:, number] = classes @ gains[..., MEASURES.index("survival")]
-        else:
-            incidents = classes @ weights.sum(axis=0)
-            by_class[:, number] = (
-                classes @ gains[..., column] / np.where(incidents, incidents, np.nan)[:, None]
-            )
-        by_class[0, number] = whole[:, number, column]
+        each = weights / np.maximum(design.counts, 1)
+        yearly, classes = _take_yearly_gains(sums, each, class_of, measure)
+        whole[:, number, :-1] = yearly / weights.sum()
+        whole[:, number, -1] = yearly[:, _SURVIVAL]
+        if not in_survivors:
+            incidents = np.bincount(class_of, weights.sum(axis=0))
+            classes /= np.where(incidents, incidents, np.nan)[:, None]
+        by_class[0, number], by_class[1:, number] = whole[:, number, column], classes
     return [whole, by_class]
+
+
+@compiled
+def _take_yearly_gains(
+    sums: Floats, per_incident: Floats, class_of: Ints, measure: int
+) -> tuple[Floats, Floats]:
+    """Return gains a year by plan and measure, and in one measure by class and plan.
+
+    `sums` is left at zero for the next case. With many zones, each pass over it counts.
+    """
+    periods, zones, plans, measures = sums.shape
+    whole, by_class = np.zeros((plans, measures)), np.zeros((class_of.max() + 1, plans))
+    for period in range(periods):
+        for zone in range(zones):
+            own, weight = sums[period, zone], per_incident[period, zone]
+            for p in range(plans - 1, -1, -1):  # the baseline is cleared last
+                by_class[class_of[zone], p] += weight * (own[p, measure] - own[0, measure])
+                for k in range(measures):
+                    whole[p, k] += weight * (own[p, k] - own[0, k])
+                    own[p, k] = 0.0
+    return whole, by_class

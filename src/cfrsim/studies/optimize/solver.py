@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import optimize, sparse
 
 from cfrsim.arrays import Bools, Floats, Ints
 
@@ -56,8 +57,6 @@ def relax(gain: Floats, cost: Floats, allowed: Bools, limits: Floats) -> tuple[F
 
     A limit may be overrun at a very high price, so that there is always an answer.
     """
-    from scipy import optimize, sparse
-
     limited, prices = limits < np.inf, np.zeros(len(limits))
     scale, loss, one_each, costs = _programme(gain, cost[..., limited], allowed)
     overruns = int(limited.sum())
@@ -91,8 +90,6 @@ def _undominated(gain: Floats, cost: Floats, allowed: Bools) -> Bools:
 def _whole(
     gain: Floats, cost: Floats, allowed: Bools, limits: Floats, time_limit_s: float
 ) -> Solution:
-    from scipy import optimize
-
     scale, loss, one_each, costs = _programme(gain, cost, allowed)
     gap = _CLOSE_ENOUGH * len(gain)
     with _silenced():
@@ -117,8 +114,6 @@ def _whole(
 
 def _programme(gain: Floats, cost: Floats, allowed: Bools) -> tuple[float, Floats, Any, Floats]:
     """Return the gains' scale, what to minimise, and the rows for units and for costs."""
-    from scipy import sparse
-
     unit = np.nonzero(allowed)[0]
     one_each = sparse.csr_array((np.ones(len(unit)), (unit, np.arange(len(unit)))))
     scale = _GAIN_SCALE / (np.abs(np.where(allowed, gain, 0)).max(axis=1).sum() or 1)
