@@ -163,10 +163,11 @@ def scaling() -> None:
 
 
 def crowd() -> None:
-    """100 volunteers per km² with a 5 km radius, on the demo."""
-    policies = [policy | {"radius_m": 5000} for policy in POLICIES]
+    """100 volunteers per km² with a 5 km radius, on the demo: 3 plans and 5,000 incidents."""
+    policies = [policy | {"radius_m": 5000} for policy in POLICIES[::13]]
     tables = measure.demo(policies, volunteers={"per_km2": 100}, travel={"speed_kmh": 30})
-    print(f"  27 policies, 50,000 incidents: {run(tables, 50_000)}")
+    sure = run(tables | {"uncertain": {"defaults": False}}, 5000)
+    _ratio("without and with the ranges", sure, run(tables, 5000))
 
 
 def _ratio(what: str, small: measure.Cost, large: measure.Cost) -> None:

@@ -38,7 +38,7 @@ class PointIndex:
     def __init__(self, x: Floats, y: Floats, availability: Floats, radii_m: Floats) -> None:
         size_m = max(radii_m.min(), radii_m.max() / 8)
         self._bins = _bin(x, y, size_m)
-        self._availability = availability
+        self._availability = np.empty(0) if (availability >= 1).all() else availability
 
     def in_range(
         self,
@@ -67,16 +67,26 @@ class PointIndex:
 
 @compiled
 def only_available(
-    keys: Keys, starts: Ints, distance_m: Floats, volunteer: Ints, availability: Floats
+    keys: Keys,
+    starts: Ints,
+    distance_m: Floats,
+    volunteer: Ints,
+    availability: Floats,
+    zone: Ints,
+    share: Floats,
 ) -> tuple[Ints, Floats, Ints]:
-    """Return those of a search's volunteers whom it would have found with a lower availability."""
+    """Return those of a search's volunteers whom it would have found with a lower availability.
+
+    `availability` and `zone` run by volunteer, and `share` is what each zone keeps of the first.
+    """
     new_starts, kept = np.zeros(len(starts), np.int64), 0
     metres, who = np.empty(starts[-1] + 1), np.empty(starts[-1] + 1, np.int64)
     for i in range(len(keys)):
         key = mix(keys[i], draws.AVAILABILITY)
         for j in range(starts[i], starts[i + 1]):
-            metres[kept], who[kept] = distance_m[j], volunteer[j]
-            kept += _is_available(key, volunteer[j], availability[volunteer[j]])
+            v = volunteer[j]
+            metres[kept], who[kept] = distance_m[j], v
+            kept += _is_available(key, v, availability[v] * share[zone[v]])
         new_starts[i + 1] = kept
     return new_starts, metres, who
 
@@ -109,7 +119,7 @@ def _bin(x: Floats, y: Floats, size_m: float) -> _Bins:
 @compiled
 def _search(
     bins: _Bins,
-    availability: Floats,
+    availability: Floats,  # empty if everyone is always available
     x: Floats,
     y: Floats,
     scale: Floats,
@@ -124,7 +134,7 @@ def _search(
     volunteer = np.empty(len(distance_m), np.int64)
     squares, found = np.empty(everyone + 1), np.empty(everyone + 1, np.int64)
     buckets = np.empty(2 * everyone + 2, np.int64)
-    i, all_available = 0, (availability >= 1).all()
+    i, all_available = 0, len(availability) == 0
     while i < len(x) and starts[i] < _PAIRS_AT_ONCE:
         east, north, reach, count = x[i], y[i], radius_m[i] * scale[i], 0
         cols = int(np.floor((east - reach) / size_m)), int(np.floor((east + reach) / size_m))

@@ -58,7 +58,9 @@ class Variants:
             return batch
         share: Floats = own / np.where(most > 0, most, 1)
         keys, _, starts, distance_m, volunteer = incidents = batch.incidents
-        chance = batch.crowd.availability * share[batch.crowd.volunteers.zone]
-        starts, distance_m, volunteer = only_available(keys, starts, distance_m, volunteer, chance)
+        chances = batch.crowd.availability, batch.crowd.volunteers.zone, share
+        starts, distance_m, volunteer = only_available(
+            keys, starts, distance_m, volunteer, *chances
+        )
         fewer = incidents._replace(starts=starts, distance_m=distance_m, volunteer=volunteer)
         return batch._replace(incidents=fewer)
