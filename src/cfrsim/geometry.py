@@ -44,7 +44,7 @@ def area_km2(geometries: ArrayLike) -> Floats:
     outlines = np.split(points, np.cumsum(shapely.get_num_coordinates(rings)))[:-1]
     areas = np.array([abs(GEOD.polygon_area_perimeter(*ring.T)[0]) for ring in outlines])
     sign = np.where(np.diff(part, prepend=-1) > 0, 1, -1)  # a polygon's later rings are holes
-    return np.bincount(shape[part], sign * areas, np.size(geometries)).astype(float) / 1e6
+    return np.asarray(np.bincount(shape[part], sign * areas, np.size(geometries)) / 1e6, float)
 
 
 def polygonal(geometries: ArrayLike) -> Shapes:

@@ -52,7 +52,7 @@ def prepare_zones(frame: gpd.GeoDataFrame, projection: Projection, source: str) 
     for zone in np.unique(loser):
         above = winner[loser == zone]
         trimmed[zone] = shapely.difference(shapes[zone], shapely.union_all(shapes[above]))
-        lost_m2 = shapes[zone].area - trimmed[zone].area
+        lost_m2 = shapely.area(shapes[zone]) - shapely.area(trimmed[zone])
         left = polygonal(projection.shapes_to_degrees(trimmed[[zone]]))
         areas[zone] = 0.0 if left[0].is_empty else area_km2(left)[0]
         # Borders traced twice always overlap by a hair, which is not worth a report.

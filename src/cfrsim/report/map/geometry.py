@@ -115,6 +115,5 @@ def main_area(placed: Shapes, people: ArrayLike) -> list[int] | None:
 
 def _mercator(degrees: Floats) -> Floats:
     latitude = np.radians(np.clip(degrees[:, 1], -_MOST_LATITUDE, _MOST_LATITUDE))
-    return _EARTH_RADIUS_M * np.column_stack(
-        [np.radians(degrees[:, 0]), np.arcsinh(np.tan(latitude))]
-    )
+    east, north = np.radians(degrees[:, 0]), np.arcsinh(np.tan(latitude))
+    return np.asarray(_EARTH_RADIUS_M * np.column_stack([east, north]))

@@ -61,7 +61,7 @@ def _fill(pieces: Pieces, pixel_m: float) -> tuple[Floats, Floats]:
     large = pieces.take(piece)
     corner, first, second = np.split(large.frame, 3, axis=1)
     points = [pieces.frame[:, :2], corner + first, corner + second, large.scattered()]
-    x, y = (np.concatenate([each[:, axis] for each in points]) for axis in (0, 1))
+    x, y = (np.concatenate([each[:, axis] for each in points], dtype=float) for axis in (0, 1))
     return x, y
 
 
