@@ -83,8 +83,7 @@ def doubt() -> None:
     """The demo with and without the uncertain ranges, in turn."""
     tables = read_tables(ROOT / "scenarios" / "auckland.toml")
     for _ in range(3):
-        sure = run(tables | {"uncertain": {"defaults": False}}, tables["samples"])
-        _ratio("without and with", sure, run(tables, tables["samples"]))
+        _cost_of_ranges(tables, tables["samples"])
 
 
 def whole_model() -> None:
@@ -166,8 +165,12 @@ def crowd() -> None:
     """100 volunteers per km² with a 5 km radius, on the demo: 3 plans and 5,000 incidents."""
     policies = [policy | {"radius_m": 5000} for policy in POLICIES[::13]]
     tables = measure.demo(policies, volunteers={"per_km2": 100}, travel={"speed_kmh": 30})
-    sure = run(tables | {"uncertain": {"defaults": False}}, 5000)
-    _ratio("without and with the ranges", sure, run(tables, 5000))
+    _cost_of_ranges(tables, 5000)
+
+
+def _cost_of_ranges(tables: dict, samples: int) -> None:
+    sure = run(tables | {"uncertain": {"defaults": False}}, samples)
+    _ratio("without and with the ranges", sure, run(tables, samples))
 
 
 def _ratio(what: str, small: measure.Cost, large: measure.Cost) -> None:
