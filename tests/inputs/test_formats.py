@@ -240,7 +240,8 @@ def test_no_sidecar_or_further_format_leads_out_of_a_file(tmp_path):
         (b"PAR1\x15\x04", "Parquet"),
         (b"%PDF-1.7", "PDF"),
         (b"7z\xbc\xaf\x27\x1c", "neither zip nor gzip"),
-        (gzip.compress(b"lon,lat\n1.5,2.5\n")[:-9], "cannot be unzipped"),
+        # Without a time stamp, which would give the test another name on each worker.
+        (gzip.compress(b"lon,lat\n1.5,2.5\n", mtime=0)[:-9], "cannot be unzipped"),
         (b'{"result": {"records": []}}', "is JSON, but not"),
         (json.dumps(TOPOLOGY | {"arcs": [[[0, None]]]}).encode(), "not a number"),
         (b'[{"lon": 1}, 5]', "not a list of records"),
