@@ -169,7 +169,8 @@ def _parse(data: bytes, name: str, encoding: str | None = None) -> Any:
         )
     text = re.sub(r"<\?xml\s[^>]*>", "", text, count=1)
     text = _CONTROL_CHARACTERS.sub(" ", text)
-    text = _AMPERSAND.sub(_escaped_ampersand, text)
+    if "&" in text:  # the search is slow
+        text = _AMPERSAND.sub(_escaped_ampersand, text)
     parser = etree.XMLParser(
         recover=True,
         resolve_entities=False,
@@ -289,11 +290,11 @@ def _point_lists(element: Any, path: str, place: str) -> list[Any]:
 def _points(coordinates: Any, place: str) -> Any:
     """Return the longitudes and latitudes in a coordinates element, a row for each point."""
     tuples = _content(coordinates).replace(" ,", ",").replace(", ", ",").split()
-    # The fast path: every point has two numbers, or every point has three.
-    if {text.count(",") for text in tuples} in ({1}, {2}):
+    if len(tuples) > 1:
+        # The fast path: every point has two numbers, or every point has three.
         with suppress(ValueError):  # the loop below names the fault
-            numbers = np.array(",".join(tuples).split(","), float).reshape(len(tuples), -1)
-            if np.isfinite(numbers).all():
+            numbers = np.loadtxt(tuples, delimiter=",", comments=None)
+            if numbers.shape[1:] in ((2,), (3,)) and np.isfinite(numbers).all():
                 return numbers[:, :2]
     points = []
     for text in tuples:

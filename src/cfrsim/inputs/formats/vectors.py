@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import geopandas as gpd
-import nanoarrow
 import pyogrio
 import pyogrio.raw
 import shapely
@@ -152,6 +151,8 @@ def _check_layer_size(
     The layer is streamed in batches. They are not kept, because GDAL's Arrow stream does not
     report a damaged file.
     """
+    import nanoarrow  # here, as only GDAL's formats need it
+
     if "encoding" in options and Path(source).suffix.lower() != ".shp":
         # Arrow recodes only shapefiles, so a MapInfo file's columns are left unmeasured.
         layer = options["layer"].replace('"', r"\"")

@@ -28,7 +28,7 @@ from cfrsim.inputs.population.counts import Origin, to_people
 from cfrsim.inputs.population.grids import cell_areas_km2
 from cfrsim.limits import MAX_BLOCK_CELLS, MAX_POPULATED_CELLS, MAX_WINDOW_CELLS
 
-_STRIP_CELLS = 4_000_000
+_STRIP_CELLS = 1_000_000
 _COARSEN = "Give zones that cover less, or resample the raster to larger cells."
 
 
