@@ -20,6 +20,7 @@ from cfrsim.report.choices import choices_table
 from cfrsim.report.comparison import Comparison
 from cfrsim.report.files.kml import write_kml
 from cfrsim.report.files.run_files import OPTIONAL_FILES, run_files
+from cfrsim.report.map.results_map import Outlines
 from cfrsim.report.observed import observed_table
 from cfrsim.report.overview import overview, zones_in_words
 from cfrsim.report.pages.results_page import page_map, results_page
@@ -141,7 +142,8 @@ class Results(StudyResult):
         plans = self._run.plans
         if plan is not None and plan not in plans:
             raise InputError(f'There is no plan "{plan}". {suggest(str(plan), plans)}')
-        return page_map(self._comparison, None if plan is None else plans.index(plan))
+        number = None if plan is None else plans.index(plan)
+        return page_map(self._comparison, Outlines(self._run), number)
 
     def save(self, out: str | os.PathLike[str], *, per_volunteer: bool = False) -> Path:
         """Write the output folder, whole or not at all, and return the page's path.

@@ -1,11 +1,13 @@
 """Fill a template, with its styles and scripts inlined so that the page stands alone."""
 
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
 from importlib.resources import files
 
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+from jinja2.bccache import Bucket, FileSystemBytecodeCache
 from markupsafe import Markup
 
 from cfrsim.report import gains, numbers, wording
@@ -45,10 +47,28 @@ def asset(*names: str) -> Markup:
     return Markup("\n".join((files(__package__) / name).read_text("utf-8") for name in names))
 
 
+class _TemplateCache(FileSystemBytecodeCache):
+    """Compiled templates, in a private temporary folder. A full disk only makes a page slower."""
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError):
+            super().dump_bytecode(bucket)
+
+
+def _template_cache() -> _TemplateCache | None:
+    # Jinja notices a changed template, but not another version of itself or of the filters.
+    pattern = f"cfrsim-{version('cfrsim')}-jinja-{version('jinja2')}-%s.cache"
+    try:
+        return _TemplateCache(pattern=pattern)
+    except (OSError, RuntimeError):  # no temporary folder is safe to use
+        return None
+
+
 @cache
 def _environment() -> Environment:
     environment = Environment(
         loader=ChoiceLoader([PackageLoader(f"{__package__}.{part}") for part in _PARTS]),
+        bytecode_cache=_template_cache(),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

@@ -140,8 +140,10 @@ class StudyResult(BaseResult):
                 files[WORKBOOK] = self._workbook({"choices": choices, **files})
             # These stay out of the workbook, which is passed around: one of them names people.
             files |= extra_files or {}
-            files[PAGE] = self._page(out).render(self.warnings)
+            # In this order, a map's outlines are simplified while the files are written.
+            page = self._page(out)
             _write_files(files, staging)
+            (staging / PAGE).write_text(page.render(self.warnings), encoding="utf-8")
         return out / PAGE
 
     def _workbook(self, files: Files) -> Callable[[Path], None]:

@@ -19,7 +19,7 @@ _NEWEST = OUTCOME_COLUMNS[OUTCOME_COLUMNS.index("with_accept") :]
 def outcome_columns(
     mean: Floats, half_width: Floats, incidents_per_year: Floats
 ) -> dict[str, Floats]:
-    """Return `OUTCOME_COLUMNS`, given a row per estimate and a column per measure."""
+    """Return `OUTCOME_COLUMNS`, given estimates whose last axis is the measure."""
     columns = {}
     for name in _NAMES:
         is_yearly = name == "survivors_per_year"
@@ -53,12 +53,16 @@ def long_table(
 
     `amounts` run by period and place; `in_range` and `estimate` by period, place and plan.
     """
+    shape = (len(periods), len(places), len(plans))
+    numbers = {name: values[..., None] for name, values in amounts.items()}
+    numbers["volunteers_in_range"] = in_range
+    numbers |= outcome_columns(estimate.mean, estimate.half_width, numbers["incidents_per_year"])
     plan, period, place = np.indices((len(plans), len(periods), len(places))).reshape(3, -1)
-    table = places.iloc[place].reset_index(drop=True)
-    table.insert(0, "plan", np.array(plans, object)[plan])
-    table.insert(1, "period", np.array(periods, object)[period])
-    columns = {name: np.tile(values.ravel(), len(plans)) for name, values in amounts.items()}
-    columns["volunteers_in_range"] = np.moveaxis(in_range, 2, 0).ravel()
-    mean, half_width = estimate.map(lambda each: np.moveaxis(each, 2, 0).reshape(len(table), -1))
-    columns |= outcome_columns(mean, half_width, columns["incidents_per_year"])
-    return table.assign(**columns)
+    columns = {
+        "plan": pd.Index(plans).take(plan),
+        "period": pd.Index(periods).take(period),
+        **{name: values.array.take(place) for name, values in places.items()},
+    }
+    for name, values in numbers.items():
+        columns[name] = np.moveaxis(np.broadcast_to(values, shape), 2, 0).flatten()
+    return pd.DataFrame(columns, copy=False)

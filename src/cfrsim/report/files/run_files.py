@@ -6,6 +6,9 @@ from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
+import geopandas as gpd
+import nanoarrow
+import numpy as np
 import pandas as pd
 import pyogrio
 
@@ -59,15 +62,34 @@ def run_files(run: Run) -> Files:
 
 
 def _write_geopackage(run: Run, path: Path) -> None:
-    layers = {
-        "zones": with_shapes(whole_day(run, "zone"), run.zone_shapes, "zone"),
-        "cells": with_shapes(whole_day(run, "cell"), run.cell_shapes, "cell"),
-    }
-    for name, layer in layers.items():
-        try:
-            pyogrio.write_dataframe(layer, path, layer=name, promote_to_multi=name == "zones")
-        except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
-            raise OSError(f"{path.name} could not be written. Is the disk full? {error}") from None
+    zones = with_shapes(whole_day(run, "zone"), run.zone_shapes, "zone")
+    cells = with_shapes(whole_day(run, "cell"), run.cell_shapes, "cell")
+    try:
+        pyogrio.write_dataframe(zones, path, layer="zones", promote_to_multi=True)
+        # The cells are many, and GDAL writes them twice as fast from Arrow.
+        pyogrio.write_arrow(
+            _as_arrow(cells),
+            path,
+            layer="cells",
+            geometry_name="geom",
+            geometry_type="Polygon",
+            crs=cells.crs.to_string(),
+        )
+    except (pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError) as error:
+        raise OSError(f"{path.name} could not be written. Is the disk full? {error}") from None
+
+
+def _as_arrow(layer: gpd.GeoDataFrame) -> nanoarrow.ArrayStream:
+    """Return a layer of numbers and text, with its shapes as WKB in the column `geom`."""
+    columns = {"geom": nanoarrow.c_array(layer.geometry.to_wkb().tolist(), nanoarrow.binary())}
+    for name, values in layer.drop(columns=layer.geometry.name).items():
+        if pd.api.types.is_numeric_dtype(values):
+            columns[name] = nanoarrow.c_array(np.ascontiguousarray(values))
+        else:
+            columns[name] = nanoarrow.c_array(values.tolist(), nanoarrow.string())
+    schema = nanoarrow.struct({name: column.schema for name, column in columns.items()})
+    rows = nanoarrow.c_array_from_buffers(schema, len(layer), [None], children=columns.values())
+    return nanoarrow.ArrayStream(rows)
 
 
 def _write_record(run: Run, path: Path) -> None:

@@ -11,6 +11,7 @@ from xlsxwriter.exceptions import FileCreateError
 from xlsxwriter.worksheet import Worksheet
 
 from cfrsim.errors import warn
+from cfrsim.report.files.csv import plain_text
 
 WORKBOOK = "results.xlsx"
 
@@ -67,7 +68,7 @@ def _write_cell(sheet: Worksheet, row: int, column: int, value: object) -> None:
     elif isinstance(value, int | float):
         if math.isfinite(value):
             sheet.write_number(row, column, value)
-    elif not pd.isna([value])[0] and (text := str(value)):
+    elif text := plain_text(value):
         sheet.write_string(row, column, text[:_MOST_CHARACTERS])
 
 

@@ -61,10 +61,11 @@ def _inside_zones(surface: Surface) -> Pieces:
 def _fill(pieces: Pieces, pixel_m: float) -> tuple[Floats, Floats]:
     """Return points no farther apart than pixels: each piece's corner, and more in large ones."""
     area_each_m2 = pixel_m**2 / _POINTS_PER_PIXEL
-    piece = np.repeat(np.arange(len(pieces.frame)), (pieces.area_m2() / area_each_m2).astype(int))
-    large = pieces.take(piece)
-    corner, first, second = np.split(large.frame, 3, axis=1)
-    points = [pieces.frame[:, :2], corner + first, corner + second, large.scattered()]
+    counts = (pieces.area_m2() / area_each_m2).astype(int)
+    large = np.flatnonzero(counts)
+    corner, first, second = np.split(pieces.frame[large], 3, axis=1)
+    inside = pieces.take(np.repeat(large, counts[large])).scattered()
+    points = [pieces.frame[:, :2], corner + first, corner + second, inside]
     x, y = (np.concatenate([each[:, axis] for each in points], dtype=float) for axis in (0, 1))
     return x, y
 

@@ -36,30 +36,45 @@ _FACTS = (
 _AED_LAYERS = ("aed_before_ambulance", "time_to_shock_s")
 
 
-def build_map(
-    run: Run, zones: Figures, *, plan: int, labels: Sequence[str], own_layer: StudyLayer | None
-) -> OfflineMap:
-    """Return the map, given the run's figures by zone and its plans' labels.
+class Outlines:
+    """A run's zones and its inhabited land, made small for a page.
 
-    It opens on `plan`, and on any study's `own_layer`.
+    A coastline is slow to simplify, so threads start on it at once, while the caller goes on.
     """
-    table = run.zone_shapes
-    # Simplifying a coastline is slow, so a second thread does it while this one makes the layers.
-    with ThreadPoolExecutor(1) as pool:
-        zones_task = pool.submit(
+
+    def __init__(self, run: Run) -> None:
+        table = run.zone_shapes
+        pool = ThreadPoolExecutor(2)
+        self.zones = pool.submit(
             grid_and_zones,
             table.geometry.to_numpy(copy=True),
             names=list(table["zone"]),
             classes=list(table["class"]),
             weights=_weights(table),
         )
-        land_task = pool.submit(inhabited_land, run.setup)
-        by_zone = MapLevel(run, zones)
-        by_cell = MapLevel(run, Figures.of(run, "cell"))
-        shown = shown_measures(run, by_zone)
-        layers = menu_layers(run, by_zone, by_cell, shown)
-    grid, zone_level = zones_task.result()
-    land = land_task.result()
+        self.land = pool.submit(inhabited_land, run.setup)
+        pool.shutdown(wait=False)
+
+
+def build_map(
+    run: Run,
+    zones: Figures,
+    outlines: Outlines,
+    *,
+    plan: int,
+    labels: Sequence[str],
+    own_layer: StudyLayer | None,
+) -> OfflineMap:
+    """Return the map, given the run's figures by zone and its plans' labels.
+
+    It opens on `plan`, and on any study's `own_layer`.
+    """
+    by_zone = MapLevel(run, zones)
+    by_cell = MapLevel(run, Figures.of(run, "cell"))
+    shown = shown_measures(run, by_zone)
+    layers = menu_layers(run, by_zone, by_cell, shown)
+    grid, zone_level = outlines.zones.result()
+    land = outlines.land.result()
     cells = grid.place(run.cell_shapes.geometry.to_numpy())
     cell_level = {
         "shapes": encode(cells),

@@ -1,5 +1,6 @@
 """The one page of every study that ends in a run: what `results.html` lays out."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import NamedTuple
@@ -18,8 +19,22 @@ from cfrsim.report.choices import choice_row, gain_unit
 from cfrsim.report.comparison import BASELINE, Comparison
 from cfrsim.report.evidence import evidence
 from cfrsim.report.map.offline_map import OfflineMap
-from cfrsim.report.map.results_map import build_map, first_alerting_plan, map_link, zone_weights
-from cfrsim.report.measures import SURVIVORS, Figures, Reading, Readings, headline, measures
+from cfrsim.report.map.results_map import (
+    Outlines,
+    build_map,
+    first_alerting_plan,
+    map_link,
+    zone_weights,
+)
+from cfrsim.report.measures import (
+    SURVIVORS,
+    Figures,
+    Measure,
+    Reading,
+    Readings,
+    headline,
+    measures,
+)
 from cfrsim.report.numbers import figure, share
 from cfrsim.report.render import Page
 from cfrsim.report.uncertainty import value_words
@@ -47,6 +62,7 @@ _TRADE_OFF_TITLES = {
 def results_page(comparison: Comparison, *, sections: Iterable[Markup] = ()) -> Page:
     """Return one page that needs no other file. `sections` are a study's own folds."""
     run = comparison.run
+    outlines = Outlines(run)
     classes = _class_blocks(comparison)
     class_names = [block.title for block in classes]
     return Page(
@@ -66,7 +82,7 @@ def results_page(comparison: Comparison, *, sections: Iterable[Markup] = ()) -> 
         evidence=evidence(comparison),
         incidents=comparison.classes.value("incidents_per_year")[BASELINE, 0, 0],
         population=comparison.classes.value("population")[BASELINE, 0, 0],
-        map=page_map(comparison).embed(),
+        map=lambda: page_map(comparison, outlines).embed(),
         map_link=map_link,
         sections=list(sections),
         tornadoes=_tornado_charts(comparison),
@@ -81,12 +97,13 @@ def results_page(comparison: Comparison, *, sections: Iterable[Markup] = ()) -> 
     )
 
 
-def page_map(comparison: Comparison, plan: int | None = None) -> OfflineMap:
+def page_map(comparison: Comparison, outlines: Outlines, plan: int | None = None) -> OfflineMap:
     """Return the page's map, which opens on `plan`, or else on the one that is put forward."""
     run = comparison.run
     return build_map(
         run,
         comparison.zones,
+        outlines,
         plan=_mapped(comparison) if plan is None else plan,
         labels=[comparison.label(plan) for plan in range(len(run.plans))],
         own_layer=comparison.advice.layer if comparison.advice else None,
@@ -356,32 +373,39 @@ def _tornado_charts(comparison: Comparison) -> list[Markup]:
     if not comparison.uncertainty:
         return []
     run = comparison.run
-    return [
-        tornado_chart(
-            [_swing(comparison, plan, assumption) for assumption in run.sensitivity.assumptions],
+    table = run.sensitivity.table
+    charts = []
+    for plan in sorted(comparison.featured[1:], key=lambda plan: plan != comparison.chosen):
+        rows = table[table["plan"] == run.plans[plan]]
+        chart = tornado_chart(
+            _swings(rows, run.sensitivity.assumptions, comparison.objective.measure),
             comparison.gain(plan).mean,
             title=f"What moves the result of {the_plan(run.plans[plan])}",
             x_label=_gain_label(comparison),
         )
-        for plan in sorted(comparison.featured[1:], key=lambda plan: plan != comparison.chosen)
-    ]
+        charts.append(chart)
+    return charts
 
 
-def _swing(comparison: Comparison, plan: int, assumption: Assumption) -> Swing:
-    table = comparison.run.sensitivity.table
-    measure = comparison.objective.measure
-    of_plan = table["plan"] == comparison.run.plans[plan]
-    rows = table[of_plan & (table["assumption"] == assumption.name)]
-    rows = rows.sort_values(measure.column, kind="stable")
-    lowest = rows.iloc[0]
-    highest = rows.iloc[-1]
-    return Swing(
-        label=assumption_label(assumption),
-        low=measure.factor * lowest[measure.column],
-        high=measure.factor * highest[measure.column],
-        low_at=value_words(assumption, lowest["value"]),
-        high_at=value_words(assumption, highest["value"]),
-    )
+def _swings(rows: pd.DataFrame, varied: Sequence[Assumption], measure: Measure) -> list[Swing]:
+    """Return the least and the most that one plan gains under each assumption."""
+    rows = rows[["assumption", "value", measure.column]].sort_values(measure.column, kind="stable")
+    tried = defaultdict(list)
+    for name, value, gain in rows.itertuples(index=False):
+        tried[name].append((value, measure.factor * gain))
+    swings = []
+    for assumption in varied:
+        low_at, low = tried[assumption.name][0]
+        high_at, high = tried[assumption.name][-1]
+        swing = Swing(
+            label=assumption_label(assumption),
+            low=low,
+            high=high,
+            low_at=value_words(assumption, low_at),
+            high_at=value_words(assumption, high_at),
+        )
+        swings.append(swing)
+    return swings
 
 
 def _arrival_charts(comparison: Comparison, class_names: Sequence[str]) -> list[Markup]:
