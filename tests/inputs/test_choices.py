@@ -300,8 +300,8 @@ def test_a_few_converted_centres_do_not_pass_for_tiny_cells():
 def test_a_few_rows_with_no_usable_place_are_counted(bad):
     table = pd.DataFrame([(174.7, -36.9), bad, (174.8, -36.9)], columns=["x", "y"])
     points, warnings = said(read_points, table)
-    assert (len(points.lon), points.unlocated.lines.tolist()) == (2, [2])
-    assert "1 of 3 rows" in warnings
+    assert (len(points.lon), points.unlocated) == (2, 1)
+    assert "1 of 3 rows" in warnings and "The first is in row 2." in warnings
 
 
 @pytest.mark.parametrize(

@@ -124,11 +124,11 @@ def test_rows_are_counted_before_they_become_points(tmp_path, lower, forbid, row
 
 
 @pytest.mark.parametrize(
-    ("limit", "what"), [("TABLE_VALUES", "values"), ("JSON_OBJECTS", "objects")]
+    ("limit", "what"), [("csv.MAX_TABLE_VALUES", "values"), ("json.MAX_JSON_OBJECTS", "objects")]
 )
 def test_json_is_measured_before_it_is_parsed(tmp_path, lower, forbid, limit, what):
     (tmp_path / "rows.json").write_text(json.dumps([{"a": 1}] * 10))
-    lower(f"formats.json.MAX_{limit}", 9)
+    lower(f"formats.{limit}", 9)
     forbid("json.loads")
     with pytest.raises(InputError, match=f"more than .* {what}"):
         read_table(tmp_path / "rows.json")

@@ -10,7 +10,7 @@ import pytest
 
 import cfrsim
 from cfrsim.errors import collect_readings
-from cfrsim.inputs.durations import read_durations, row_seconds
+from cfrsim.inputs.durations import read_durations, usable_seconds
 from cfrsim.inputs.formats.table_files import read_table
 from cfrsim.inputs.tables.times import read_times
 
@@ -19,8 +19,9 @@ def table(**columns):
     return read_table(pd.DataFrame(columns))
 
 
-def between(call, scene, **options):
-    return row_seconds(table(call=call, scene=scene), "scene", minus="call", **options).tolist()
+def between(call, scene, unit=None, date_order=None):
+    options = {"unit": unit, "date_order": date_order, "min_s": -np.inf, "max_s": np.inf}
+    return usable_seconds(table(call=call, scene=scene), "scene", minus="call", **options).tolist()
 
 
 STAMPS = {

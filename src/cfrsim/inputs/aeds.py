@@ -51,7 +51,10 @@ _USUAL_NAMES = {
 }
 COLUMN_SETTINGS = (
     *_USUAL_NAMES,
-    *("access_field", "access_values", "always_open_field", "always_open_values"),
+    "access_field",
+    "access_values",
+    "always_open_field",
+    "always_open_values",
 )
 
 
@@ -75,16 +78,16 @@ def read_aeds(source: Source, **options: Any) -> Register:
     points = read_points(source, limit=limit, **options)
     table = points.table
     private = _private_aeds(table, Declared(named["access_field"], named["access_values"]))
-    public = table.select(~private)
-    schedule, open_at = _read_hours(public, named)
+    public = points.select(~private)
+    schedule, open_at = _read_hours(public.table, named)
     return Register(
         label=table.label,
-        lon=points.lon[~private],
-        lat=points.lat[~private],
-        rows=public.lines,
+        lon=public.lon,
+        lat=public.lat,
+        rows=public.table.lines,
         schedule=schedule,
         open_at=open_at,
-        left_out={"private": int(private.sum()), "no location": len(points.unlocated)},
+        left_out={"private": int(private.sum()), "no location": points.unlocated},
     )
 
 

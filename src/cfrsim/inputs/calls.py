@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -10,26 +10,20 @@ import pandas as pd
 
 from cfrsim.arrays import Bools, Floats
 from cfrsim.errors import Candidate, Question, listing, record_reading, warn
-from cfrsim.inputs.duration_columns import (
+from cfrsim.inputs.durations import (
     duration_column,
     holds_times_of_day,
     response_column,
-    unit_in_name,
+    usable_seconds,
 )
-from cfrsim.inputs.durations import row_seconds, usable_rows
-from cfrsim.inputs.formats.text import words
-from cfrsim.inputs.incidents import incident_numbers
+from cfrsim.inputs.incidents import date_column, incident_numbers
 from cfrsim.inputs.layers import Source
 from cfrsim.inputs.points import LocatedRows, RowLimit, read_points
 from cfrsim.inputs.questions import MOST_CANDIDATES, entry_key, warn_or_ask
 from cfrsim.inputs.tables.table import Table
-from cfrsim.inputs.tables.times import in_utc, read_times, time_of_day_s, to_time
+from cfrsim.inputs.tables.times import in_utc, read_times, time_of_day_s
 from cfrsim.limits import MAX_CALLS
 
-_DATE_NAMES = (
-    "call_datetime", "incident_datetime", "datetime", "timestamp",
-    "call_date", "incident_date", "date", "call_time", "call_received", "time",
-)  # fmt: skip
 # These are matched against a name's words, in lower case and joined.
 _CLOCK_NAME = re.compile(r"(call|incident|received|callreceived)?time(of(call|day)|received)?")
 _UNIT_KIND = re.compile(
@@ -77,15 +71,14 @@ def read_calls(
     points = read_points(source, limit=limit, **point_options)
     table = points.table
     column = duration_column(table, column or response_column(table, minus), minus)
-    unit = unit or unit_in_name(table, column, minus)
-    seconds = row_seconds(table, column, minus=minus, unit=unit, date_order=date_order)
-    usable = usable_rows(table, seconds, min_s=min_s, max_s=max_s, unit=unit)
-    _doubt_kinds_of_unit(table, np.where(usable, seconds, np.nan), point_options.get("rows") or {})
+    seconds = usable_seconds(
+        table, column, minus=minus, unit=unit, min_s=min_s, max_s=max_s, date_order=date_order
+    )
+    usable = ~np.isnan(seconds)
+    _ask_which_are_ambulances(table, seconds, point_options.get("rows") or {})
     date = table.require(date, "date") if date else date_column(table, column, minus)
-    calls = pd.DataFrame({"lon": points.lon, "lat": points.lat, "seconds": seconds})
-    calls = calls.assign(**_when(table, date, _clock_column(table, column, minus), date_order))[
-        usable
-    ]
+    when = _when(table, date, _clock_column(table, column, minus), date_order)
+    calls = pd.DataFrame({"lon": points.lon, "lat": points.lat, "seconds": seconds, **when})[usable]
     # From here the first row of an incident is its first vehicle on scene.
     calls = calls.sort_values("seconds", kind="stable")
     if incident_id is None:
@@ -97,27 +90,16 @@ def read_calls(
     calls = calls.sort_index().sort_values("date", kind="stable", na_position="first")
     return Calls(
         label=table.label,
-        rows=len(table) + len(points.unlocated),
-        unlocated=len(points.unlocated),
+        rows=len(table) + points.unlocated,
+        unlocated=points.unlocated,
         bad_times=int((~usable).sum()),
         dated=date is not None,
-        **{name: calls[name].to_numpy() for name in calls.columns if name != "date"},
+        lon=calls["lon"].to_numpy(),
+        lat=calls["lat"].to_numpy(),
+        seconds=calls["seconds"].to_numpy(),
+        minute=calls["minute"].to_numpy(),
+        repeated=calls["repeated"].to_numpy(),
     )
-
-
-def date_column(table: Table, column: str | None = None, minus: str | None = None) -> str | None:
-    """Return the column that says when each call came, if there is one by a usual name."""
-    durations = column and table.find(column)
-    named = [found for name in _DATE_NAMES if (found := table.find(name)) and found != durations]
-    for found in [table.require(minus, "minus"), *named] if minus else named:
-        if any(to_time(t, order) for t in table.sample(found) for order in ("dmy", "mdy")):
-            return found
-    if named:
-        warn(
-            f'{table.label}: Column "{named[0]}" is not written as dates, so the calls are taken '
-            "in the file's order. Write it as 2024-03-31 14:05:00, or name another with date."
-        )
-    return None
 
 
 def _when(
@@ -143,17 +125,17 @@ def _when(
 
 def _clock_column(table: Table, durations: str, minus: str | None) -> str | None:
     """Return the column with each call's time of day, for a file that keeps it from the date."""
-    named = [column for column in table.columns if _CLOCK_NAME.fullmatch("".join(words(column)))]
+    named = table.named_like(_CLOCK_NAME)
     for column in [table.require(minus, "minus"), *named] if minus else named:
         if column != durations and holds_times_of_day(table, column):
             return column
     return None
 
 
-def _doubt_kinds_of_unit(table: Table, seconds: Floats, rows: Mapping[str, object]) -> None:
+def _ask_which_are_ambulances(table: Table, seconds: Floats, rows: Mapping[str, object]) -> None:
     """Ask which kinds of unit are ambulances. Fire engines come sooner, and would count as one."""
     chosen = {table.find(name) for name in rows}
-    columns = [column for column in table.columns if _UNIT_KIND.fullmatch("".join(words(column)))]
+    columns = table.named_like(_UNIT_KIND)
     if chosen.intersection(columns):
         return
     for column in columns:
@@ -204,10 +186,7 @@ def _one_per_id(
     calls: pd.DataFrame, points: LocatedRows, incident_id: str | Literal[False] | None
 ) -> pd.DataFrame:
     left = np.isin(np.arange(len(points.lon)), calls.index)
-    rows = replace(
-        points, lon=points.lon[left], lat=points.lat[left], table=points.table.select(left)
-    )
-    numbers = pd.Series(incident_numbers(rows, incident_id), np.flatnonzero(left))
+    numbers = pd.Series(incident_numbers(points.select(left), incident_id), np.flatnonzero(left))
     return calls[~numbers[calls.index].duplicated()]
 
 

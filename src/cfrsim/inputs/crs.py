@@ -109,9 +109,8 @@ def lies_within(crs: pyproj.CRS, x: Floats, y: Floats) -> bool:
         return True
     (lon,), (lat,) = convert(np.array([middle_x]), np.array([middle_y]), crs, DEGREES)
     # Countries stretch one UTM zone well beyond its 6°.
-    width = (area.east - area.west) % 360 or 360
-    near = area.south - 5 <= lat <= area.north + 5
-    return bool(near and (lon - area.west + 15) % 360 <= width + 30)
+    east = area.west + ((area.east - area.west) % 360 or 360)
+    return in_window(lon, lat, (area.west - 15, area.south - 5, east + 15, area.north + 5))
 
 
 def check_degrees(x: Floats, y: Floats, place: Callable[[Bools], str]) -> None:

@@ -1,8 +1,11 @@
-"""Past incidents, from rows that may each stand for several, or for one responding unit."""
+"""Past incidents, and the stretch of time that they cover.
+
+A row may stand for several incidents, or for one of the units that responded to one.
+"""
 
 import re
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -14,6 +17,7 @@ from cfrsim.inputs.layers import Source
 from cfrsim.inputs.points import LocatedRows, read_points
 from cfrsim.inputs.population.counts import lenient_numbers, looks_like_codes, read_values
 from cfrsim.inputs.tables.table import Table
+from cfrsim.inputs.tables.times import read_times, to_time
 
 # These are matched against a name's words, in lower case and joined.
 _EVENT = "(incident|inc|call|case|event|(cardiac)?arrest|ohca|cad|einsatz)"
@@ -26,6 +30,15 @@ _MAYBE_COUNT = re.compile(
 _ID = re.compile(rf"(master|cad)?{_EVENT}s?(id|no|nr|num|number|nummer|ref|reference|key)|incident")
 _UNIT = re.compile(r"(responding)?(unit|vehicle|resource|apparatus)(id|no|name|type)?|callsign")
 
+_DATE_NAMES = (
+    "call_datetime", "incident_datetime", "datetime", "timestamp",
+    "call_date", "incident_date", "date", "call_time", "call_received", "time",
+)  # fmt: skip
+_LEAST_DAYS = 80  # three months; fewer say more about the season than about the year
+_LEAST_DATES = 10
+_LEAST_BREAK_DAYS = 45
+_BREAK_IN_USUAL_GAPS = 20  # of the median gap, which chance exceeds once in a million
+
 
 @dataclass(frozen=True)
 class PastIncidents:
@@ -34,6 +47,15 @@ class PastIncidents:
     lon: Floats
     lat: Floats
     weight: Floats
+
+
+class TimeSpan(NamedTuple):
+    """The dates in one column."""
+
+    column: str
+    first: pd.Timestamp
+    last: pd.Timestamp
+    years: float  # without any long break, such as a missing year
 
 
 def read_incidents(
@@ -51,6 +73,45 @@ def read_incidents(
     if not kept.any():
         raise InputError(f"{points.table.label}: Every row counts 0 incidents. Check weight.")
     return PastIncidents(lon=points.lon[kept], lat=points.lat[kept], weight=weights[kept])
+
+
+def read_time_span(source: Source, **options: Any) -> TimeSpan | None:
+    """Return the span of a file of points, or None if it has too few dates that can be read."""
+    table = read_points(source, **options).table
+    try:
+        column = table.find("arrest_date", "date_of_arrest", "event_date") or date_column(table)
+        if column is None:
+            return None
+        times = read_times(table, column)
+    except InputError:
+        return None
+    days = times.dropna().dt.floor("D").drop_duplicates().sort_values()
+    if len(days) < _LEAST_DATES:
+        return None
+    gaps = days.diff().dt.days.to_numpy()[1:]
+    is_break = gaps > max(_LEAST_BREAK_DAYS, _BREAK_IN_USUAL_GAPS * np.median(gaps))
+    # Each date stands for one usual gap, so the last day of a daily file counts too.
+    covered_days = len(days) * gaps[~is_break].mean()
+    if covered_days < _LEAST_DAYS:
+        return None
+    return TimeSpan(
+        column=column, first=days.iloc[0], last=days.iloc[-1], years=float(covered_days / 365.25)
+    )
+
+
+def date_column(table: Table, column: str | None = None, minus: str | None = None) -> str | None:
+    """Return the column that says when each call came, if there is one by a usual name."""
+    durations = column and table.find(column)
+    named = [found for name in _DATE_NAMES if (found := table.find(name)) and found != durations]
+    for found in [table.require(minus, "minus"), *named] if minus else named:
+        if any(to_time(t, order) for t in table.sample(found) for order in ("dmy", "mdy")):
+            return found
+    if named:
+        warn(
+            f'{table.label}: Column "{named[0]}" is not written as dates, so the calls are taken '
+            "in the file's order. Write it as 2024-03-31 14:05:00, or name another with date."
+        )
+    return None
 
 
 def incident_numbers(points: LocatedRows, incident_id: str | Literal[False] | None = None) -> Ints:
@@ -84,17 +145,13 @@ def incident_numbers(points: LocatedRows, incident_id: str | Literal[False] | No
     return np.asarray(numbers)
 
 
-def _named(table: Table, pattern: re.Pattern[str]) -> list[str]:
-    return [column for column in table.columns if pattern.fullmatch("".join(words(column)))]
-
-
 def _id_columns(points: LocatedRows) -> list[str]:
     """Return the columns of incident numbers. One named "Incident" may hold categories instead."""
     table = points.table
     places = len(np.unique(points.lon + 1j * points.lat))
     return [
         column
-        for column in _named(table, _ID)
+        for column in table.named_like(_ID)
         if any(re.search(r"\d", text) for text in table.sample(column))
         and table.text(column).nunique() > places / 5
     ]
@@ -121,7 +178,7 @@ def _warn_if_repeated(points: LocatedRows) -> None:
                     "give incident_id = false."
                 )
                 return
-    if units := _named(table, _UNIT):
+    if units := table.named_like(_UNIT):
         warn(
             f'{table.label} has a column "{units[0]}", and {same_place.sum():,} rows repeat a '
             "place. If an incident has a row for each vehicle, name the column of its number with "
@@ -133,13 +190,13 @@ def _count_column(table: Table) -> str | None:
     """Return the column that clearly counts incidents, and warn of those that merely might."""
     totals = {
         column: lenient_numbers(table, column).sum()
-        for column in _named(table, _COUNT) + _named(table, _MAYBE_COUNT)
+        for column in table.named_like(_COUNT) + table.named_like(_MAYBE_COUNT)
         if table.is_numeric(column)
         and (lenient_numbers(table, column) != 1).any()
         # A few small counts can look like row numbers by chance.
         and not (len(table) > 9 and looks_like_codes(table, column))
     }
-    clear = [column for column in _named(table, _COUNT) if column in totals]
+    clear = [column for column in table.named_like(_COUNT) if column in totals]
     if len(clear) == 1:
         return clear[0]
     if totals:

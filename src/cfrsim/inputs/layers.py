@@ -1,7 +1,6 @@
 """What readers take, a source and a window, and the two kinds of population layer that they give.
 
 Both kinds hold counts of people, never densities.
-
 """
 
 from collections.abc import Iterator

@@ -11,10 +11,10 @@ import pandas as pd
 
 from cfrsim.arrays import Floats, Shapes
 from cfrsim.errors import Candidate, Question, suggest, warn
-from cfrsim.inputs.formats.detection import Opened
-from cfrsim.inputs.layers import Cells, Source, Window, label
+from cfrsim.inputs.formats.detection import RasterFiles
+from cfrsim.inputs.layers import Cells, Source, Window
 from cfrsim.inputs.population.counts import SUPPRESSED
-from cfrsim.inputs.population.reader import read_raster_or_rows
+from cfrsim.inputs.population.reader import PlacedRows, opened_layer
 from cfrsim.inputs.questions import MOST_CANDIDATES
 from cfrsim.inputs.tables.table import BLANK_CATEGORIES, Table
 
@@ -47,35 +47,39 @@ def read_place_values(
     **options: Any,
 ) -> PlaceValues:
     """Read one column or band. Of a raster, only `window` is read."""
-    name = label(source)
-
-    def read_raster(first: Opened, others: list[Path], **reading: Any) -> PlaceValues:
-        from cfrsim.inputs.population.rasters import read_band
-
-        try:
-            cells, values = read_band(first, others, column, window=window, **reading)
-        except Question as question:
-            if question.key != "value":
-                raise
-            raise _no_such_column(name, column, question.candidates) from None
-        band = column if isinstance(column, str) else f"band {column or 1}"
-        values = _without_missing_codes(name, band, values)
-        return PlaceValues(label=name, column=band, places=cells, values=values)
-
     find_column = partial(_find_column, column=column)
-    rows = read_raster_or_rows(source, read_raster, check_table=find_column, **options)
-    if isinstance(rows, PlaceValues):
-        return rows
-    found = find_column(rows.table)
+    with opened_layer(source, check_table=find_column, **options) as layer:
+        if isinstance(layer, RasterFiles):
+            return _from_raster(layer, column, window)
+        return _from_rows(layer, find_column(layer.table))
+
+
+def _from_raster(
+    files: RasterFiles, column: str | int | None, window: Window | None
+) -> PlaceValues:
+    from cfrsim.inputs.population.rasters import read_band
+
+    try:
+        cells, values = read_band(files, column, window)
+    except Question as question:
+        if question.key != "value":
+            raise
+        raise _no_such_column(files.name, column, question.candidates) from None
+    band = column if isinstance(column, str) else f"band {column or 1}"
+    values = _without_missing_codes(files.name, band, values)
+    return PlaceValues(label=files.name, column=band, places=cells, values=values)
+
+
+def _from_rows(rows: PlacedRows, column: str) -> PlaceValues:
     has_place, places = rows.places.located()
     table = rows.table.select(has_place)
     texts = None
-    if table.is_numeric(found) or any(map(_PERCENTAGE.fullmatch, table.sample(found))):
-        values = table.numbers(found, blank=_is_withheld, percent=True)
-        values = _without_missing_codes(table.label, found, values)
+    if table.is_numeric(column) or any(map(_PERCENTAGE.fullmatch, table.sample(column))):
+        values = table.numbers(column, blank=_is_withheld, percent=True)
+        values = _without_missing_codes(table.label, column, values)
     else:
-        values, texts = _texts(table, found)
-    return PlaceValues(label=table.label, column=found, places=places, values=values, texts=texts)
+        values, texts = _texts(table, column)
+    return PlaceValues(label=table.label, column=column, places=places, values=values, texts=texts)
 
 
 def _find_column(table: Table, column: str | int | None) -> str:

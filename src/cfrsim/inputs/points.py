@@ -1,7 +1,7 @@
 """Points, such as past incidents, from a table or from any file of shapes."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +14,7 @@ from cfrsim.inputs.crs import to_degrees
 from cfrsim.inputs.formats.detection import opened
 from cfrsim.inputs.formats.features import read_features
 from cfrsim.inputs.layers import Source
-from cfrsim.inputs.tables.coordinates import Chosen, read_coordinates
-from cfrsim.inputs.tables.rival_coordinates import is_located
+from cfrsim.inputs.tables.coordinates import Chosen, is_located, read_coordinates
 from cfrsim.inputs.tables.table import Table
 from cfrsim.limits import MAX_POINT_ROWS
 
@@ -48,7 +47,11 @@ class LocatedRows:
     lon: Floats
     lat: Floats
     table: Table
-    unlocated: Table  # the rows that were left out
+    unlocated: int  # how many rows were left out
+
+    def select(self, kept: Bools) -> "LocatedRows":
+        """Return some of the points."""
+        return replace(self, lon=self.lon[kept], lat=self.lat[kept], table=self.table.select(kept))
 
 
 def read_points(
@@ -108,7 +111,7 @@ def read_points(
             f"are left out. {table.first(~kept)}{_polygons_note(shapes[~kept])}"
         )
     return LocatedRows(
-        lon=lon[kept], lat=lat[kept], table=table.select(kept), unlocated=table.select(~kept)
+        lon=lon[kept], lat=lat[kept], table=table.select(kept), unlocated=int((~kept).sum())
     )
 
 

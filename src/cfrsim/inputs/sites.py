@@ -83,14 +83,15 @@ def _read_sites(source: Source, crs: str | None, instead_of_settings: str) -> Ca
     if column:
         record_reading(f'{table.label}: Sites are named by column "{column}".')
     names = list(table.text(column)) if column else [""] * len(table)
-    schedule, open_at = _read_hours(table)
+    hours = table.find(*HOURS_COLUMNS)
+    schedule, open_at = _read_hours(table, hours)
     return CandidateSites(
         label=table.label,
         lon=points.lon,
         lat=points.lat,
         rows=table.lines,
         names=names,
-        hours=list(table.text(hours)) if (hours := table.find(*HOURS_COLUMNS)) else None,
+        hours=list(table.text(hours)) if hours else None,
         schedule=schedule,
         open_at=open_at,
     )
@@ -105,9 +106,8 @@ def _check_station_count(name: str, x: Floats, y: Floats) -> None:
         )
 
 
-def _read_hours(table: Table) -> tuple[Ints, Bools]:
+def _read_hours(table: Table, column: str | None) -> tuple[Ints, Bools]:
     """Return each row's schedule, and the distinct schedules."""
-    column = table.find(*HOURS_COLUMNS)
     if column is None:
         record_reading(
             f'{table.label}: There is no column "opening_hours", so a new AED can be had at all '

@@ -11,7 +11,7 @@ from pydantic import (
 )
 
 from cfrsim.errors import warn
-from cfrsim.inputs.durations import Unit
+from cfrsim.inputs.durations import TimeUnit
 from cfrsim.inputs.layers import label
 from cfrsim.scenario.base import (
     DateOrder,
@@ -37,7 +37,7 @@ MinusColumn = Annotated[
     ),
 ]
 DurationUnit = Annotated[
-    Unit,
+    TimeUnit,
     setting(
         label="Unit of the times",
         about="The unit of plain numbers, or the layout of times such as 08:30 or 1255. Without "

@@ -13,7 +13,7 @@ from pydantic import (
 )
 
 from cfrsim.errors import warn
-from cfrsim.inputs.population.counts import Unit
+from cfrsim.inputs.population.counts import PopulationUnit
 from cfrsim.limits import MAX_VOLUNTEERS
 from cfrsim.scenario.base import (
     Amount,
@@ -185,7 +185,7 @@ class PopulationSettings(PopulationColumn, LayerSource):
         about="A table of cells, polygons with counts, a census table, a raster, or a list of "
         "raster tiles.",
     )
-    unit: Unit | None = setting(
+    unit: PopulationUnit | None = setting(
         None,
         label="Counts or densities",
         about="Whether the values are counts or densities. Without it they are counts, and are "

@@ -22,7 +22,6 @@ _SAMPLE_ROWS = 200
 _CHUNK_ROWS = 20_000
 _QUICK_FROM_BYTES = 2**20
 _DECIMAL_COMMA = re.compile(r"\s*-?[\d.]+,\d+\s*")
-TOO_BIG = f"more than {MAX_TABLE_VALUES:,} values. Export only the rows and columns needed."
 
 
 def csv_cells(path: Path, name: str, encoding: str | None) -> tuple[pd.DataFrame, str]:
@@ -35,8 +34,7 @@ def csv_cells(path: Path, name: str, encoding: str | None) -> tuple[pd.DataFrame
         delimiter = "\t" if stated[1] in ' "' else stated[1]
     else:
         delimiter = _detect_delimiter(_encoded(text[:2_000_000]))
-    if text.count(delimiter) + max(text.count("\n"), text.count("\r")) > MAX_TABLE_VALUES:
-        raise InputError(f"{name} has {TOO_BIG}")
+    check_value_count(name, text.count(delimiter) + max(text.count("\n"), text.count("\r")))
     data = _encoded(text)
     del text  # a large file is held only once
     cells = _cells_by_pandas(data, delimiter) if len(data) >= _QUICK_FROM_BYTES else None
@@ -48,8 +46,7 @@ def csv_cells(path: Path, name: str, encoding: str | None) -> tuple[pd.DataFrame
 def as_cells(rows: Rows, name: str) -> pd.DataFrame:
     """Return rows of any length as a rectangle, indexed by line."""
     size = max((width(row) for _, row in rows), default=0)
-    if len(rows) * size > MAX_TABLE_VALUES:
-        raise InputError(f"{name} has {TOO_BIG}")
+    check_value_count(name, len(rows) * size)
     values = [row if len(row) == size else (*row, *[""] * size)[:size] for _, row in rows]
     cells = np.array(values, dtype=object).reshape(len(rows), size)
     return pd.DataFrame(cells, index=[line for line, _ in rows], dtype=object)
@@ -57,9 +54,17 @@ def as_cells(rows: Rows, name: str) -> pd.DataFrame:
 
 def records_frame(records: list[dict[str, Any]], name: str) -> pd.DataFrame:
     """Return records as a rectangle, with a column for every key that any of them has."""
-    if len(records) * len(set().union(*records)) > MAX_TABLE_VALUES:
-        raise InputError(f"{name} has {TOO_BIG}")
+    check_value_count(name, len(records) * len(set().union(*records)))
     return pd.DataFrame(records, index=range(len(records)), dtype=object)
+
+
+def check_value_count(name: str, count: int) -> None:
+    """Refuse a file with too many values to hold."""
+    if count > MAX_TABLE_VALUES:
+        raise InputError(
+            f"{name} has more than {MAX_TABLE_VALUES:,} values. Export only the rows and columns "
+            "needed."
+        )
 
 
 def rows_like(cells: pd.DataFrame, row: Sequence[Any]) -> Ints:

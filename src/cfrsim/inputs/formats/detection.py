@@ -60,6 +60,28 @@ class Opened(NamedTuple):
     format: Format
     layer: str | None  # to be picked within `source`
 
+    def refuse_layer(self) -> None:
+        """Refuse the setting `layer`, for a format that has none."""
+        if self.layer is not None:
+            raise InputError(f'{self.name} has no layers, so remove layer = "{self.layer}".')
+
+
+class RasterFiles(NamedTuple):
+    """A raster's tiles, of which the first is open, and how to read them."""
+
+    name: str
+    first: Opened
+    others: list[Path]
+    crs: str | None
+    layer: str | None
+
+    def tiles(self) -> Iterator[Opened]:
+        """Yield each tile. One from an archive is unpacked only until the next is asked for."""
+        yield self.first
+        for path in self.others:
+            with opened(path, self.layer) as file:
+                yield file
+
 
 @contextmanager
 def opened(
@@ -73,7 +95,7 @@ def opened(
         yield Opened(source=source, name=label(source), format="frame", layer=layer)
         return
     path = Path(source)
-    found = file_format(path)
+    found = _file_format(path)
     if found not in ("zip", "gzip"):
         yield Opened(source=path, name=path.name, format=found, layer=layer)
         return
@@ -82,13 +104,13 @@ def opened(
             copy, layer = unpack(path, layer, Path(folder), takes_layer)
         else:
             copy = gunzip(path, Path(folder))
-        found = file_format(copy)
+        found = _file_format(copy)
         if found in ("zip", "gzip"):
             raise InputError(f"{path.name} holds another archive. Unpack it, and name that.")
         yield Opened(source=copy, name=path.name, format=found, layer=layer)
 
 
-def file_format(path: Path) -> Format:
+def _file_format(path: Path) -> Format:
     """Return a file's format. GDAL sees only the formats named here."""
     if path.suffix.lower() == ".gdb" and any(path.glob("*.gdbtable")):
         return "geodatabase"

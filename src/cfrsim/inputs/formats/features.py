@@ -13,7 +13,7 @@ import pyproj
 import shapely
 
 from cfrsim.arrays import Bools, Shapes
-from cfrsim.errors import InputError, listing, record_reading, warn
+from cfrsim.errors import InputError, record_reading, warn
 from cfrsim.geometry import DEGREES
 from cfrsim.inputs.crs import choose_crs, to_degrees
 from cfrsim.inputs.formats.detection import Opened
@@ -22,10 +22,14 @@ from cfrsim.inputs.formats.kml import read_kml
 from cfrsim.inputs.formats.table_files import opened_table
 from cfrsim.inputs.formats.text import plain_name
 from cfrsim.inputs.formats.vectors import read_with_gdal
-from cfrsim.inputs.tables.coordinate_names import named_pairs
-from cfrsim.inputs.tables.coordinates import Chosen, Coordinates
-from cfrsim.inputs.tables.rival_coordinates import check_same_places, coordinates_question
-from cfrsim.inputs.tables.table import BLANKS, Table, frame_table
+from cfrsim.inputs.tables.coordinates import (
+    Chosen,
+    Coordinates,
+    check_same_places,
+    named_pairs,
+    several_sets_question,
+)
+from cfrsim.inputs.tables.table import Table, frame_table
 
 _READ_BY_GDAL = ("gpkg", "shapefile", "mapinfo", "geodatabase", "flatgeobuf")
 
@@ -131,9 +135,8 @@ def _as_written(
     """Return the features in the source's own coordinates, and the system that it states."""
     if file.format == "raster":
         raise InputError(f"{file.name} is a raster. Give a file of shapes here, such as KML.")
-    has_layers = file.format in ("kml", "geojson") or file.format in _READ_BY_GDAL
-    if file.layer is not None and not has_layers:
-        raise InputError(f'{file.name} has no layers, so remove layer = "{file.layer}".')
+    if file.format not in ("kml", "geojson", *_READ_BY_GDAL):
+        file.refuse_layer()
 
     def features(attributes: Any, shapes: Any) -> Features:
         table = frame_table(attributes, file.name, table_options.get("decimal"))
@@ -204,12 +207,7 @@ def _wkt_column(table: Table, dimension: int, chosen: Chosen) -> str | None:
     candidates = fitting or list(columns)
     likely = [column for column in candidates if _is_own_shape(column)] or candidates
     if len(likely) > 1:
-        raise coordinates_question(
-            table,
-            f"{table.label} has several sets of coordinates: {listing(likely)}. Choose one, such "
-            f'as coordinates = "{likely[0]}".',
-            likely,
-        )
+        raise several_sets_question(table, likely)
     return likely[0]
 
 
@@ -228,15 +226,8 @@ def _wkt_dimensions(table: Table) -> dict[str, set[int]]:
 
 def _is_own_shape(column: str) -> bool:
     """Whether a name says that the shape is the row's own, unlike "station_location"."""
-    return plain_name(column) in (
-        "geometry",
-        "geom",
-        "thegeom",
-        "wkt",
-        "wktgeom",
-        "shape",
-        "geoshape",
-    )
+    usual = ("geometry", "geom", "thegeom", "wkt", "wktgeom", "shape", "geoshape")
+    return plain_name(column) in usual
 
 
 def _read_wkt(table: Table, column: str) -> tuple[Shapes, str | None]:
@@ -247,7 +238,7 @@ def _read_wkt(table: Table, column: str) -> tuple[Shapes, str | None]:
     plain = texts.where(known, "").str.replace(r"^SRID=\d+;", "", regex=True)
     with np.errstate(all="ignore"):
         shapes = shapely.from_wkt(plain.to_numpy(object), on_invalid="fix")
-    wrong = shapely.is_missing(shapes) & ~texts.str.casefold().isin(BLANKS).to_numpy()
+    wrong = shapely.is_missing(shapes) & (table.ids(column) != "").to_numpy()
     if wrong.any():
         raise InputError(
             f'{table.place(wrong)}: Column "{column}" holds no whole point, line or polygon here. '

@@ -10,12 +10,12 @@ import pandas as pd
 import shapely
 
 from cfrsim.errors import InputError, warn
-from cfrsim.inputs.formats.csv import TOO_BIG, records_frame
+from cfrsim.inputs.formats.csv import check_value_count, records_frame
 from cfrsim.inputs.formats.detection import Opened
-from cfrsim.inputs.formats.osm import overpass_features
+from cfrsim.inputs.formats.osm import CUT_SHORT, overpass_features
 from cfrsim.inputs.formats.text import ENCODING_REMEDY, decode, read_bytes
 from cfrsim.inputs.formats.vectors import check_shape_points, read_layer
-from cfrsim.limits import MAX_JSON_OBJECTS, MAX_NESTING, MAX_SHAPE_POINTS, MAX_TABLE_VALUES
+from cfrsim.limits import MAX_JSON_OBJECTS, MAX_NESTING, MAX_SHAPE_POINTS
 
 # GDAL is shown only these keys. It would follow a link that stands in place of "crs".
 _KEYS_FOR_GDAL = {
@@ -42,13 +42,12 @@ def read_json_shapes(file: Opened, encoding: str | None) -> tuple[pd.DataFrame, 
     name = file.name
     try:
         if _is_cut_short(content):
-            warn(f"{name} is only part of the data: the server cut it short. Download all of it.")
+            warn(f"{name} {CUT_SHORT}")
         stated_crs = ((content.get("crs") or {}).get("properties") or {}).get("name")
         if content.get("type") == "Topology":
             _check_topology(content, name)
             return _through_gdal(content, "TopoJSON", file, stated_crs)
-        if file.layer is not None:
-            raise InputError(f'{name} has no layers, so remove layer = "{file.layer}".')
+        file.refuse_layer()
         if "elements" in content:
             return *overpass_features(content, name), None
         if "type" in content:
@@ -71,8 +70,7 @@ def read_json_shapes(file: Opened, encoding: str | None) -> tuple[pd.DataFrame, 
 def _parsed(file: Opened, encoding: str | None) -> Any:
     text = decode(read_bytes(file.source), file.name, encoding, ENCODING_REMEDY)
     # Parsed, a value takes tens of times the memory of its text.
-    if sum(map(text.count, ",[{")) > MAX_TABLE_VALUES:
-        raise InputError(f"{file.name} has {TOO_BIG}")
+    check_value_count(file.name, sum(map(text.count, ",[{")))
     if text.count("{") > MAX_JSON_OBJECTS:
         raise InputError(
             f"{file.name} has more than {MAX_JSON_OBJECTS:,} objects. Export only the rows needed."

@@ -47,7 +47,7 @@ class Placemarks(NamedTuple):
     folders: list[str]
 
 
-class _Group(NamedTuple):
+class _Container(NamedTuple):
     """A Folder or a Document that holds a placemark."""
 
     tag: str
@@ -80,7 +80,9 @@ def read_kml(
         if _tag(element) not in placemark_tags:
             skipped[_tag(element)] += 1
             continue
-        groups = [_Group(_tag(parent), _name(parent)) for parent in element.iterancestors(_GROUPS)]
+        groups = [
+            _Container(_tag(parent), _name(parent)) for parent in element.iterancestors(_GROUPS)
+        ]
         if layer is not None and layer not in (group.title for group in groups):
             continue
         names.append(_name(element))
@@ -225,7 +227,7 @@ def _escaped_ampersand(match: re.Match[str]) -> str:
     return html.escape(text)
 
 
-def _folders(ancestors: list[list[_Group]], shapes: list[Any]) -> list[str]:
+def _folders(ancestors: list[list[_Container]], shapes: list[Any]) -> list[str]:
     """Return each placemark's innermost folder, or its Document where only that sets it apart."""
     is_area = shapely.get_dimensions(np.array(shapes, dtype=object)) == 2
     of_areas = list(compress(ancestors, is_area)) or ancestors

@@ -20,6 +20,7 @@ from cfrsim.inputs.formats.csv import records_frame
 
 # Any extract cuts the ways at its edge, but rarely more than this share of them.
 _MOST_WAYS_CUT = 0.1
+CUT_SHORT = "is only part of the data: the server cut it short. Download all of it."
 _REMEDY = 'Download it again with the nodes. In Overpass, end the query with "out geom;".'
 
 
@@ -88,8 +89,6 @@ def read_osm_xml(path: Path, name: str, keys: Collection[str]) -> tuple[pd.DataF
                     kept = {key: tags[key] for key in keys if key in tags}
                     records.append({"osm_id": element.get("id"), **kept})
     except (etree.XMLSyntaxError, ValueError, TypeError, OverflowError) as error:
-        if isinstance(error, InputError):
-            raise
         raise InputError(
             f"{name} cannot be read ({str(error)[:200]}). Export it again. If it is a download, it "
             "may have been cut short."
@@ -157,4 +156,4 @@ def _xml_elements(path: Path) -> Iterator[Any]:
 def _check_remark(remark: str | None, name: str) -> None:
     """Overpass ends its answer with a remark when it runs out of time or memory."""
     if "runtime error" in (remark or ""):
-        warn(f"{name} is only part of the data: the server cut it short. Download all of it.")
+        warn(f"{name} {CUT_SHORT}")

@@ -111,6 +111,11 @@ def spaced_words(name: str) -> str:
     return " ".join(words(name))
 
 
+def joined_words(name: str) -> str:
+    """Return a name's `words` run together, for a pattern to match: "homeLat_2" is "homelat"."""
+    return "".join(words(name))
+
+
 def plain_name(name: object) -> str:
     """Reduce a column's name to what matters: "Zone_Name " is "zonename"."""
     return re.sub(r"[\s_.\-]", "", str(name)).casefold()

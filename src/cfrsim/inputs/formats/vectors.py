@@ -23,7 +23,7 @@ _MISSING_PARTS_ADVICE = {
     "shapefile": " A shapefile needs its .shx and .dbf files beside it.",
     "mapinfo": " A MapInfo file needs its .mid file, or its .dat, .map and .id files, beside it.",
 }
-_BYTES_AS_TEXT = "ISO-8859-1"  # maps every byte to one character, so it can be undone
+BYTES_AS_TEXT = "ISO-8859-1"  # maps every byte to one character, so it can be undone
 
 _BATCH_SHAPES = 1_000
 _WKB_HEADER_BYTES = 9
@@ -42,10 +42,12 @@ def read_with_gdal(
     recode = file.format == "mapinfo" or (
         file.format == "shapefile" and (encoding or _lacks_encoding(path))
     )
-    options = {"encoding": _BYTES_AS_TEXT} if recode else {}
+    options = {"encoding": BYTES_AS_TEXT} if recode else {}
     advice = _MISSING_PARTS_ADVICE.get(file.format, "")
     frame = read_layer(path, file.name, file.layer, advice, most_points=most_points, **options)
-    return _recoded(frame, file.name, encoding) if recode else frame
+    if recode and (undecoded := undecoded_text(frame)):
+        return recoded(frame, _checked_encoding(undecoded, file.name, encoding))
+    return frame
 
 
 def read_layer(
@@ -71,6 +73,21 @@ def read_layer(
         raise InputError(
             f"{name} cannot be read ({str(error)[:200]}). Export it again.{advice}"
         ) from None
+
+
+def undecoded_text(frame: gpd.GeoDataFrame) -> bytes:
+    """Return the text that is not ASCII, of a layer that was read with `BYTES_AS_TEXT`."""
+    return "\n".join(_non_ascii(frame)).encode(BYTES_AS_TEXT)
+
+
+def recoded(frame: gpd.GeoDataFrame, encoding: str) -> gpd.GeoDataFrame:
+    """Decode the names and attributes of a layer that was read with `BYTES_AS_TEXT`."""
+    texts = {
+        raw: raw.encode(BYTES_AS_TEXT).decode(encoding, "replace") for raw in _non_ascii(frame)
+    }
+    for column in _text_columns(frame):
+        frame[column] = frame[column].map(lambda cell: texts.get(cell, cell))
+    return frame.rename(columns=texts)
 
 
 def check_holds_no_links(path: Path, name: str) -> None:
@@ -121,26 +138,32 @@ def _lacks_encoding(shapefile: Path) -> bool:
     return first_bytes(beside[".dbf"], 30)[29:] in (b"\0", b"\x57")
 
 
-def _recoded(frame: gpd.GeoDataFrame, name: str, encoding: str | None) -> gpd.GeoDataFrame:
-    """Decode names and attributes that were read byte for byte."""
-    columns = list(frame.select_dtypes(["object", "string"]))
-    cells = {*frame.columns, *(cell for column in columns for cell in frame[column].unique())}
-    raw = {c: c.encode(_BYTES_AS_TEXT) for c in cells if isinstance(c, str) and not c.isascii()}
-    if not raw:
-        return frame
-    if encoding:
-        decode(b"\n".join(raw.values()), name, encoding, ENCODING_REMEDY)
-    elif (encoding := likely_encoding(b"\n".join(raw.values()))) == "utf-8":
+def _checked_encoding(data: bytes, name: str, given: str | None) -> str:
+    """Return the encoding that was given, if it fits. Otherwise say which one is taken."""
+    if given:
+        decode(data, name, given, ENCODING_REMEDY)
+        return given
+    encoding = likely_encoding(data)
+    if encoding == "utf-8":
         record_reading(f"{name}: Its text was read as UTF-8.")
     else:
         warn(
             f"{name} does not say how its text is encoded, so it was read as Western European. "
             f"If names look wrong, {ENCODING_REMEDY}."
         )
-    texts = {cell: data.decode(encoding, "replace") for cell, data in raw.items()}
-    for column in columns:
-        frame[column] = frame[column].map(lambda cell: texts.get(cell, cell))
-    return frame.rename(columns=texts)
+    return encoding
+
+
+def _text_columns(frame: gpd.GeoDataFrame) -> list[str]:
+    return list(frame.select_dtypes(["object", "string"]))
+
+
+def _non_ascii(frame: gpd.GeoDataFrame) -> list[str]:
+    """Return the distinct names and attributes that an encoding could change."""
+    cells = (cell for column in _text_columns(frame) for cell in frame[column].unique())
+    return [
+        text for text in {*frame.columns, *cells} if isinstance(text, str) and not text.isascii()
+    ]
 
 
 def _check_layer_size(

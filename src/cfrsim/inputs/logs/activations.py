@@ -6,11 +6,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyproj
 
-from cfrsim.errors import InputError, Question, record_reading, warn
+from cfrsim.errors import InputError, Question, warn
+from cfrsim.geometry import GEOD
 from cfrsim.inputs.layers import Source
-from cfrsim.inputs.logs.columns import ACTIVATION_ROLES, column_question, usual_columns
+from cfrsim.inputs.logs.columns import (
+    ACTIVATION_ROLES,
+    column_question,
+    record_columns,
+    usual_columns,
+)
 from cfrsim.inputs.logs.jobs import UNKNOWN, job_numbers
 from cfrsim.inputs.logs.private import PrivateTable, read_private_table
 from cfrsim.inputs.tables.times import read_times
@@ -117,7 +122,7 @@ def activation_of_each(ids: pd.Series, activations: Activations, label: str) -> 
 def metres_between(start: pd.DataFrame, end: pd.DataFrame) -> pd.Series:
     """Return the distances between two tables of positions, row by row."""
     degrees = [frame[axis].to_numpy() for frame in (start, end) for axis in ("lon", "lat")]
-    *_, metres = pyproj.Geod(ellps="WGS84").inv(*degrees)
+    *_, metres = GEOD.inv(*degrees)
     return pd.Series(np.asarray(metres), start.index)
 
 
@@ -189,6 +194,5 @@ def _find_columns(table: PrivateTable, given: Mapping[str, str]) -> dict[str, st
     for role, what in _REQUIRED.items():
         if role not in roles:
             raise column_question(table, role, what, dict.fromkeys(table.columns, ()))
-    chosen = ", ".join(f'{role} from "{name}"' for role, name in roles.items())
-    record_reading(f"{table.label}: These columns were read: {chosen}.")
+    record_columns(table, roles)
     return roles

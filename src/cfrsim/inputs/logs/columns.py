@@ -8,7 +8,8 @@ from collections.abc import Iterable, Mapping, Sequence
 
 import pandas as pd
 
-from cfrsim.errors import Candidate, InputError, Question, listing, suggest
+from cfrsim.errors import Candidate, InputError, Question, listing, record_reading, suggest
+from cfrsim.inputs.formats.text import spaced_words
 from cfrsim.inputs.logs.private import NO_HEADER, PrivateTable
 from cfrsim.inputs.questions import MOST_CANDIDATES, entry_key
 from cfrsim.inputs.tables.table import Table
@@ -70,7 +71,7 @@ ACTIVATION_ROLES: dict[str, tuple[str, ...]] = {
 POSITION_ROLES = ("volunteer_lat", "volunteer_lon")
 # These only tell people apart or give a distance, so they may be personal. They are never shown.
 _MAY_BE_PERSONAL = ("volunteer", "caller", *POSITION_ROLES)
-_BLANKS = ("", "nan", "null", "na")
+_BLANKS = ("", "nan", "null", "na")  # fewer than elsewhere, since "none" is a status
 
 # In the order in which an alert progresses, which decides between repeated rows.
 MEANINGS: dict[str, tuple[str, ...]] = {
@@ -133,6 +134,12 @@ def usual_columns(
     return {role: found[role] for role in roles if role in found}
 
 
+def record_columns(table: Table, roles: Mapping[str, str]) -> None:
+    """Record which column was read for each role."""
+    chosen = ", ".join(f'{role} from "{name}"' for role, name in roles.items())
+    record_reading(f"{table.label}: These columns were read: {chosen}.")
+
+
 def column_question(
     table: PrivateTable, role: str, what: str, samples: Mapping[str, tuple[str, ...]]
 ) -> InputError:
@@ -180,8 +187,7 @@ def read_attributes(table: Table, named: Iterable[str]) -> pd.DataFrame:
 
 def is_personal_name(column: str) -> bool:
     """Whether a column's name says that it holds names, contact details or locations."""
-    words = re.sub(r"[\W\d_]+", " ", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", column)).casefold()
-    return bool(_PERSONAL.search(_NAME_OF_GROUP.sub("", words)))
+    return bool(_PERSONAL.search(_NAME_OF_GROUP.sub("", spaced_words(column))))
 
 
 def holds_contacts(text: pd.Series) -> bool:

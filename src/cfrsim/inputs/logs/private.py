@@ -7,14 +7,12 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from cfrsim.errors import Candidate, InputError, Question
 from cfrsim.inputs.formats.table_files import read_table
 from cfrsim.inputs.layers import Source
-from cfrsim.inputs.tables.table import Table, proven_marks
+from cfrsim.inputs.tables.table import Table
 from cfrsim.inputs.tables.times import comparable_times
 
 NO_HEADER = "The first row looks like data: add a row of column names above it."
@@ -28,6 +26,8 @@ _FLAGS = {"1": 1.0, "true": 1.0, "yes": 1.0, "y": 1.0, "0": 0.0, "false": 0.0, "
 class PrivateTable(Table):
     """A table that never shows its values."""
 
+    quotes_cells = False
+
     def lacks_header(self) -> bool:
         """Whether the supposed names of the columns are somebody's details."""
         return any(re.search(r"\d{3}|@", name) for name in self.columns)
@@ -38,12 +38,6 @@ class PrivateTable(Table):
                 f'{self.label} has no column "{name}", given as {setting}. {NO_HEADER}'
             )
         return super().require(name, setting)
-
-    def refusal(
-        self, column: str, codes: NDArray[np.intp], texts: list[str], wrong: list[bool], why: str
-    ) -> InputError:
-        rows = np.array(wrong)[codes]
-        return InputError(f'{self.place(rows)}: In column "{column}", the value {why}')
 
     def times(self, columns: Sequence[str], date_order: str | None) -> pd.DataFrame:
         """Return columns of times that can be subtracted."""
@@ -60,16 +54,6 @@ class PrivateTable(Table):
         if (wrong := flags.isna() & (self.ids(column) != "")).any():
             raise InputError(f'{self.place(wrong)}: Write "{column}" as yes or no, or as 1 or 0.')
         return flags
-
-    def _decimal_mark(
-        self, column: str, codes: NDArray[np.intp], texts: list[str], counts: bool
-    ) -> str:
-        if not self.decimal and len(proven_marks(texts)) == 2:
-            raise InputError(
-                f'{self.label}: Column "{column}" mixes decimal points and commas. Write all its '
-                "numbers in one way."
-            )
-        return super()._decimal_mark(column, codes, texts, counts)
 
 
 def read_private_table(source: Source, **options: Any) -> PrivateTable:

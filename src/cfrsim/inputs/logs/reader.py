@@ -36,6 +36,7 @@ from cfrsim.inputs.logs.columns import (
     is_personal_name,
     read_attributes,
     read_statuses,
+    record_columns,
 )
 from cfrsim.inputs.logs.jobs import (
     LONGEST_PAUSE,
@@ -53,6 +54,9 @@ _LATEST_ARRIVAL_S = 86_400
 LONGEST_DELAY_S = 7200
 LEAST_ALERTS = 100  # for shares that can be relied on
 _FLAG_ROLES = ("arrived", "false_alarm", "told_to_fetch")
+_KEPT_AS_READ = (
+    "volunteer", "incident", "caller", "clock", "distance_m", "false_alarm", "told_to_fetch",
+)  # fmt: skip
 _ID_ROLES = ("incident", "volunteer", "job_reference")
 
 
@@ -139,8 +143,7 @@ def read_log(
     roles = _without_empty_times(table, find_columns(table, columns or {}))
     if activations is None:
         roles = {role: name for role, name in roles.items() if role not in POSITION_ROLES}
-    chosen = ", ".join(f'{role} from "{name}"' for role, name in roles.items())
-    record_reading(f"{table.label}: These columns were read: {chosen}.")
+    record_columns(table, roles)
     rows = _read_rows(table, roles, statuses or {}, date_order)
     activated = None
     if activations is not None:
@@ -231,25 +234,20 @@ def _by_job(alerts: pd.DataFrame, table: Table, roles: dict[str, str]) -> pd.Dat
             "counts twice. Name their column with --column volunteer=NAME."
         )
         return alerts
-    how = (
-        "" if "volunteer" in alerts else " Contact details or names serve only to tell them apart."
-    )
+    how = " Contact details or names serve only to tell them apart."
     record_reading(
         f"{table.label}: Alerts under one reference on one day are one job, for which each "
-        f"volunteer counts once.{how}"
+        f"volunteer counts once.{'' if 'volunteer' in alerts else how}"
     )
     return one_alert_per_job(alerts, person[alerts.index])
 
 
 def _without_empty_times(table: Table, roles: dict[str, str]) -> dict[str, str]:
     """Do without an empty column of alert times, if the delays are given in another way."""
-    if (
-        "alert_time" not in roles
-        or not len(table)
-        or not is_blank_column(table, roles["alert_time"])
-    ):
+    column = roles.get("alert_time")
+    if column is None or not len(table) or not is_blank_column(table, column):
         return roles
-    problem = f'{table.label}: The column of alert times, "{roles["alert_time"]}", is empty'
+    problem = f'{table.label}: The column of alert times, "{column}", is empty'
     if "delay_s" not in roles:
         raise InputError(
             f"{problem}, so no reply has a delay. Export the log with those times, or name "
@@ -376,16 +374,7 @@ def _without_repeats(rows: pd.DataFrame, table: Table) -> pd.DataFrame:
 
 def _what_happened(rows: pd.DataFrame, label: str) -> pd.DataFrame:
     """Turn statuses and times into the columns of `Log.alerts`."""
-    kept = (
-        "volunteer",
-        "incident",
-        "caller",
-        "clock",
-        "distance_m",
-        "false_alarm",
-        "told_to_fetch",
-    )
-    alerts = rows.filter(kept).rename(columns={"clock": "alert_time"})
+    alerts = rows.filter(_KEPT_AS_READ).rename(columns={"clock": "alert_time"})
     reply = rows["status"].replace({"dropped": "accept", "arrived": "accept"})
     alerts["reply"] = reply
     accepted = reply == "accept"

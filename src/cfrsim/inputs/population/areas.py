@@ -15,7 +15,13 @@ from cfrsim.inputs.crs import repaired
 from cfrsim.inputs.formats.features import Features
 from cfrsim.inputs.formats.text import plain_name
 from cfrsim.inputs.layers import Areas
-from cfrsim.inputs.population.counts import Origin, read_values, refuse_repeats, to_people
+from cfrsim.inputs.population.counts import (
+    Origin,
+    read_values,
+    refuse_repeats,
+    to_people,
+    warn_of_lost_people,
+)
 from cfrsim.inputs.tables.table import Table
 
 # What publishers put around a code: "1400000US" before it, or " : a name" after it.
@@ -50,11 +56,7 @@ class Polygons:
         table = self._table
         values = read_values(table, column)
         lost = shapely.is_empty(self._shapes) & (values > 0)
-        if lost.any():
-            warn(
-                f"{table.label}: {lost.sum():,} rows have no polygon. They hold "
-                f'{values[lost].sum():,.0f} of "{column}" and are left out. {table.first(lost)}'
-            )
+        warn_of_lost_people(table, column, values, lost, "no polygon")
         kept = (values > 0) & ~lost
         table = table.select(kept)
         shapes = self._shapes[kept]
@@ -109,7 +111,6 @@ def _code_columns(
     table: Table, outlines: Table, code: str | None, boundary_code: str | None
 ) -> tuple[str, str]:
     """Return the two columns that share most codes, unless another two would join differently."""
-
     table_codes = _codes_by_column(table, code)
     boundary_codes = _codes_by_column(outlines, boundary_code)
     small = set(map(str, range(len(outlines) + 1)))

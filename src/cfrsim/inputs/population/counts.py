@@ -12,14 +12,14 @@ from typing import Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from cfrsim.arrays import Floats
+from cfrsim.arrays import Bools, Floats
 from cfrsim.errors import Candidate, InputError, Question, listing, record_reading, warn
-from cfrsim.inputs.formats.text import spaced_words, words
+from cfrsim.inputs.formats.text import joined_words, spaced_words
 from cfrsim.inputs.questions import MOST_CANDIDATES, counted_values, entry_key
-from cfrsim.inputs.tables.coordinate_names import coordinate_columns
+from cfrsim.inputs.tables.coordinates import coordinate_columns
 from cfrsim.inputs.tables.table import Table
 
-Unit = Literal["count", "per_km2", "per_ha", "per_sq_mile", "per_acre"]
+PopulationUnit = Literal["count", "per_km2", "per_ha", "per_sq_mile", "per_acre"]
 
 _PER = r"(per|pop\w*|people|persons?|inh?w?|ew|hab|dens\w*|/)[\W_]*"
 _ANY_DENSITY = re.compile(r"(?<![a-z])dens|densit|pop.?dens?|dichte|dichtheid|(\b|_)pd(\b|_)", re.I)
@@ -132,6 +132,15 @@ def read_values(table: Table, column: str) -> Floats:
     return np.where(unknown, 0.0, values)
 
 
+def warn_of_lost_people(table: Table, column: str, values: Floats, lost: Bools, why: str) -> None:
+    """Warn of any rows that cannot be placed. `why` completes "3 rows have ..."."""
+    if lost.any():
+        warn(
+            f"{table.label}: {lost.sum():,} rows have {why}. They hold {values[lost].sum():,.0f} "
+            f'of "{column}" and are left out. {table.first(lost)}'
+        )
+
+
 def lenient_numbers(table: Table, column: str) -> Floats:
     """Return a column as well as it can be read, with 0 for what is no count."""
     try:
@@ -210,7 +219,7 @@ def refuse_repeats(table: Table, places: pd.DataFrame, what: str) -> None:
 def _is_generic_name(column: str) -> bool:
     """Whether a column has a name that programs give to any values, such as "Z"."""
     usual = ("z", "value", "val", "dn", "band", "gridcode", "count", "n", "estimate", "obsvalue")
-    return "".join(words(column)) in usual
+    return joined_words(column) in usual
 
 
 def _density_unit(title: str) -> str | None:

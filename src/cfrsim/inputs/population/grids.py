@@ -1,5 +1,7 @@
 """A population grid from a table with a row per cell."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pyproj
@@ -19,13 +21,13 @@ from cfrsim.inputs.population.counts import (
     read_values,
     refuse_repeats,
     to_people,
+    warn_of_lost_people,
 )
 from cfrsim.inputs.tables.cell_identifiers import read_identifiers
 from cfrsim.inputs.tables.coordinates import Chosen, Coordinates, read_coordinates
 from cfrsim.inputs.tables.table import Table
 
 _METRES_PER_DEGREE = 111_200
-
 _SMALLEST_INFERRED_M = 10
 
 
@@ -83,26 +85,21 @@ class TableCells:
         located = self._located
         transform = self._transform
         values = read_values(table, column)
-        if not located.all():
-            warn(
-                f"{table.label}: {(~located).sum():,} rows have no usable location. They hold "
-                f'{values[~located].sum():,.0f} of "{column}" and are left out. '
-                f"{table.first(~located)}"
-            )
+        warn_of_lost_people(table, column, values, ~located, "no usable location")
         values = values[located]
         if transform is None:
             return self._squares(values, unit, origin)
         cells = self._cells(transform)
         order = np.argsort(cells.row.astype(np.int64) * 2**31 + cells.col, kind="stable")
         order = order[values[order] > 0]
-        col = cells.col[order]
-        row = cells.row[order]
-
-        def areas(some: slice) -> Floats:
-            return cell_areas_km2(self._crs, transform, col[some], row[some])
-
-        people = to_people(values[order], areas, unit, origin)
-        return Grid(crs=self._crs, transform=transform, col=col, row=row, people=people)
+        grid = Grid(
+            crs=self._crs,
+            transform=transform,
+            col=cells.col[order],
+            row=cells.row[order],
+            people=values[order],
+        )
+        return as_counts(grid, unit, origin)
 
     def _cells(self, transform: Affine) -> Cells:
         return Cells(
@@ -188,14 +185,23 @@ class TableCells:
         return np.asarray(shapely.box(west, south, west + width, south + height))
 
 
-def cell_areas_km2(
+def as_counts(grid: Grid, unit: str | None, origin: Origin) -> Grid:
+    """Return a grid with counts of people, in place of its values as they were written."""
+
+    def areas(some: slice) -> Floats:
+        return _cell_areas_km2(grid.crs, grid.transform, grid.col[some], grid.row[some])
+
+    return replace(grid, people=to_people(grid.people, areas, unit, origin))
+
+
+def _cell_areas_km2(
     crs: pyproj.CRS, transform: Affine, col: NDArray[np.int32], row: NDArray[np.int32]
 ) -> Floats:
     """Return cells' true areas, which shrink with latitude in degrees and in Web Mercator."""
     if crs.is_geographic:
         if transform.d == 0 and len(row) and len(row) > 2 * np.ptp(row) + 2:  # once for each row
             each = np.arange(row.min(), row.max() + 1, dtype=np.int32)
-            return np.asarray(cell_areas_km2(crs, transform, each, each)[row - each[0]])
+            return np.asarray(_cell_areas_km2(crs, transform, each, each)[row - each[0]])
         sine = np.sin(np.radians(transformed(transform, col + 0.5, row + 0.5)[1]))
         # The area element of the ellipsoid at each cell's latitude.
         per_square_radian = GEOD.b**2 * np.sqrt(1 - sine**2) / (1 - GEOD.es * sine**2) ** 2

@@ -20,16 +20,19 @@ from cfrsim.arrays import Floats
 from cfrsim.errors import Candidate, InputError, Question, listing, warn
 from cfrsim.geometry import DEGREES, convert, transformed
 from cfrsim.inputs.crs import NO_CRS, CrsQuestion, check_degrees, choose_crs
-from cfrsim.inputs.formats.detection import TIFF_MAGIC, Opened, opened
+from cfrsim.inputs.formats.detection import TIFF_MAGIC, Opened, RasterFiles
 from cfrsim.inputs.formats.text import decode, first_bytes
 from cfrsim.inputs.formats.vectors import links_refusal
 from cfrsim.inputs.layers import Cells, Grid, Window
-from cfrsim.inputs.population.counts import Origin, to_people
-from cfrsim.inputs.population.grids import cell_areas_km2
+from cfrsim.inputs.population.counts import Origin
+from cfrsim.inputs.population.grids import as_counts
 from cfrsim.limits import MAX_BLOCK_CELLS, MAX_POPULATED_CELLS, MAX_WINDOW_CELLS
 
 _STRIP_CELLS = 1_000_000
 _COARSEN = "Give zones that cover less, or resample the raster to larger cells."
+
+# It returns the columns, rows and values of the cells to keep.
+_CellReader = Callable[..., tuple[Any, Any, Floats]]
 
 
 class _Tile(NamedTuple):
@@ -39,47 +42,32 @@ class _Tile(NamedTuple):
     origin: Origin
 
 
-def read_tiles(
-    first: Opened,
-    others: Sequence[Path],
-    bands: Sequence[str | int | None],
-    *,
-    unit: str | None,
-    crs: str | None,
-    layer: str | None,
-    window: Window | None,
-) -> dict[str | int | None, Grid]:
-    """Return the people in each of `bands`, from a raster and any further tiles of it."""
-    name = first.name + (f" (with {len(others)} more)" if others else "")
-    files = [[_read_tile(first, band, crs, window) for band in bands]]
-    for path in others:
-        held = sum(len(tiles[0].cells.people) for tiles in files)
-        with opened(path, layer) as file:
-            files.append([_read_tile(file, band, crs, window, held) for band in bands])
-    grids = {}
-    for band, tiles in zip(bands, zip(*files, strict=True), strict=True):
-        cells = _mosaic(tiles) if others else tiles[0].cells
-        grids[band] = _as_people(cells, unit, tiles[0].origin._replace(name=name))
-    return grids
+def read_people(
+    files: RasterFiles, band: str | int | None, unit: str | None, window: Window | None
+) -> Grid:
+    """Return the populated cells of a band, with counts of people."""
+    cells, origin = _read_mosaic(files, band, window, _read_populated)
+    return as_counts(cells, unit, origin)
 
 
 def read_band(
-    first: Opened,
-    others: Sequence[Path],
-    band: str | int | None,
-    *,
-    crs: str | None,
-    layer: str | None,
-    window: Window | None,
+    files: RasterFiles, band: str | int | None, window: Window | None
 ) -> tuple[Cells, Floats]:
     """Return the cells that have a value, and their values, which may be zero or negative."""
-    tiles = [_read_tile(first, band, crs, window, read_cells=_read_all_values)]
-    for path in others:
-        held = sum(len(tile.cells.col) for tile in tiles)
-        with opened(path, layer) as file:
-            tiles.append(_read_tile(file, band, crs, window, held, _read_all_values))
-    grid = _mosaic(tiles) if others else tiles[0].cells
+    grid, _ = _read_mosaic(files, band, window, _read_all_values)
     return Cells(crs=grid.crs, transform=grid.transform, col=grid.col, row=grid.row), grid.people
+
+
+def _read_mosaic(
+    files: RasterFiles, band: str | int | None, window: Window | None, read_cells: _CellReader
+) -> _Tile:
+    """Read all of a raster's tiles as one."""
+    tiles: list[_Tile] = []
+    for file in files.tiles():
+        held = sum(len(tile.cells.people) for tile in tiles)
+        tiles.append(_read_tile(file, band, files.crs, window, held, read_cells))
+    cells = _mosaic(tiles) if files.others else tiles[0].cells
+    return _Tile(cells=cells, origin=tiles[0].origin._replace(name=files.name))
 
 
 def _read_tile(
@@ -87,8 +75,8 @@ def _read_tile(
     value: str | int | None,
     crs: str | None,
     window: Window | None,
-    held: int = 0,
-    read_cells: Callable[..., tuple[Any, Any, Floats]] | None = None,
+    held: int,
+    read_cells: _CellReader,
 ) -> _Tile:
     """Read a band of a GeoTIFF or an ASCII grid. Earlier tiles have `held` populated cells."""
     path = file.source
@@ -111,7 +99,7 @@ def _read_tile(
                 band = _band(raster, name, value)
                 windows = _windows(raster, system, window)
                 _check_size(raster, band, windows, name)
-                col, row, values = (read_cells or _read_cells)(raster, band, windows, name, held)
+                col, row, values = read_cells(raster, band, windows, name, held)
                 about = f"{raster.descriptions[band - 1] or ''} {raster.units[band - 1] or ''}"
                 grid = Grid(
                     crs=system,
@@ -221,7 +209,7 @@ def _check_size(raster: Any, band: int, windows: list[tuple[Pixels, int]], name:
         raise InputError(f"{name} is stored as one huge block. Export it again as a tiled GeoTIFF.")
 
 
-def _read_cells(
+def _read_populated(
     raster: Any, band: int, windows: list[tuple[Pixels, int]], name: str, held: int
 ) -> tuple[Any, Any, Floats]:
     """Return the columns, rows and values of the populated cells."""
@@ -288,13 +276,6 @@ def _values(strip: Any, raster: Any, band: int) -> tuple[Floats, int]:
     coded = ~tagged & ((values < 0) | (values >= 1e9) | ((strip >= huge) & (nodata is None)))
     values[tagged | coded] = 0
     return values, int(coded.sum())
-
-
-def _as_people(cells: Grid, unit: str | None, origin: Origin) -> Grid:
-    def areas(some: slice) -> Floats:
-        return cell_areas_km2(cells.crs, cells.transform, cells.col[some], cells.row[some])
-
-    return replace(cells, people=to_people(cells.people, areas, unit, origin))
 
 
 def _mosaic(tiles: Sequence[_Tile]) -> Grid:

@@ -1,8 +1,9 @@
 """The population layer: a table of cells, a raster, polygons, or a table with its boundaries."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias, TypeVar
+from typing import Any, NamedTuple, TypeAlias
 
 import geopandas as gpd
 import numpy as np
@@ -10,11 +11,16 @@ import shapely
 
 from cfrsim.errors import InputError, warn
 from cfrsim.geometry import DEGREES, convert, polygonal
-from cfrsim.inputs.formats.detection import Opened, opened
+from cfrsim.inputs.formats.detection import RasterFiles, opened
 from cfrsim.inputs.formats.features import Features, read_features
 from cfrsim.inputs.layers import Areas, Grid, Source, Window, label
 from cfrsim.inputs.population.areas import Polygons, join_boundaries
-from cfrsim.inputs.population.counts import column_origin, lenient_numbers, people_column
+from cfrsim.inputs.population.counts import (
+    column_origin,
+    lenient_numbers,
+    people_column,
+    warn_of_lost_people,
+)
 from cfrsim.inputs.population.grids import TableCells
 from cfrsim.inputs.questions import questions_under
 from cfrsim.inputs.tables.coordinates import Chosen
@@ -23,7 +29,6 @@ from cfrsim.inputs.tables.table import Table
 # A raster that is cut to the coast misses a little of a zone that was drawn by hand.
 _LEAST_MISSED_SHARE = 0.02
 
-T = TypeVar("T")
 Value: TypeAlias = str | int | None  # a column or a band, or None for the one that holds the people
 
 
@@ -46,33 +51,17 @@ def read_populations(
     **options: Any,
 ) -> dict[Value, Grid | Areas]:
     """Read several columns or bands of one layer. Of a raster, only `window` is read."""
-    wanted = list(dict.fromkeys(values))
+    with opened_layer(source, **options) as layer:
+        if isinstance(layer, PlacedRows):
+            return {value: _people_in_rows(layer, value, unit) for value in dict.fromkeys(values)}
+        from cfrsim.inputs.population.rasters import read_people
 
-    def read_raster(first: Opened, others: list[Path], **reading: Any) -> dict[Value, Grid]:
-        from cfrsim.inputs.population.rasters import read_tiles
-
-        return read_tiles(first, others, wanted, unit=unit, window=window, **reading)
-
-    found = read_raster_or_rows(source, read_raster, **options)
-    if not isinstance(found, PlacedRows):
-        return dict(found)
-    table, places, taken, unmatched, file_names = found
-    layers = {}
-    for value in wanted:
-        column = people_column(table, value, taken)
-        layers[value] = places.people(column, unit, column_origin(table, column, file_names))
-        if unmatched is not None and (lost := lenient_numbers(unmatched, column)).any():
-            warn(
-                f"{table.label}: {np.count_nonzero(lost):,} rows have a code with no boundary. "
-                f'They hold {lost.sum():,.0f} of "{column}" and are left out. '
-                f"{unmatched.first(lost > 0)}"
-            )
-    return layers
+        return {value: read_people(layer, value, unit, window) for value in dict.fromkeys(values)}
 
 
-def read_raster_or_rows(
+@contextmanager
+def opened_layer(
     source: Source | list[Path],
-    read_raster: Callable[..., T],
     *,
     crs: str | None = None,
     cell_size_m: float | None = None,
@@ -83,21 +72,21 @@ def read_raster_or_rows(
     boundaries: Mapping[str, Any] | None = None,
     check_table: Callable[[Table], object] | None = None,
     **options: Any,
-) -> T | PlacedRows:
-    """Give each of a file's rows its polygon or its cell, or else hand over a raster.
+) -> Iterator[RasterFiles | PlacedRows]:
+    """Yield a raster's files, or else the file's rows, each with its polygon or its cell.
 
-    `read_raster` gets the first tile, the others' paths, `crs` and `layer`. `check_table` can
-    refuse a table before its rows are placed.
+    `check_table` can refuse a table before its rows are placed.
     """
-    files = source if isinstance(source, list) else [source]
-    with opened(files[0], layer) as file:
-        if file.format == "raster" or len(files) > 1:
+    first, *others = source if isinstance(source, list) else [source]
+    with opened(first, layer) as file:
+        if file.format == "raster" or others:
             if boundaries or coordinates or options.get("rows"):
                 raise InputError(
                     f"{label(source)}: A raster has no rows or columns to choose. Remove rows, "
                     "coordinates and boundaries."
                 )
-            return read_raster(file, files[1:], crs=crs, layer=layer)
+            yield RasterFiles(name=label(source), first=file, others=others, crs=crs, layer=layer)
+            return
         features = read_features(file, crs, coordinates=coordinates, **options)
         file_names = f"{file.name} {label(file.source)}"
 
@@ -131,7 +120,7 @@ def read_raster_or_rows(
         taken = set(places.columns)
     else:
         raise InputError(f"{table.label} holds no polygons or points. Give cells or areas.")
-    return PlacedRows(
+    yield PlacedRows(
         table=table, places=places, taken=taken, unmatched=unmatched, file_names=file_names
     )
 
@@ -167,6 +156,15 @@ def warn_of_uncovered_zones(layer: Grid | Areas, zones: gpd.GeoDataFrame, name: 
             f"{name} does not reach {', '.join(found[:5])}{more}, so nobody is counted there. If "
             'people live there, list all the tiles needed: file = ["west.tif", "east.tif"].'
         )
+
+
+def _people_in_rows(rows: PlacedRows, value: Value, unit: str | None) -> Grid | Areas:
+    column = people_column(rows.table, value, rows.taken)
+    people = rows.places.people(column, unit, column_origin(rows.table, column, rows.file_names))
+    if rows.unmatched is not None:
+        lost = lenient_numbers(rows.unmatched, column)
+        warn_of_lost_people(rows.unmatched, column, lost, lost > 0, "a code with no boundary")
+    return people
 
 
 def _read_boundaries(

@@ -1,6 +1,6 @@
 """Streets, from an OpenStreetMap extract or any layer of lines."""
 
-from cfrsim.inputs.streets.files import RoadClass, StreetLines
+from cfrsim.inputs.streets.lines import RoadClass, StreetLines
 from cfrsim.inputs.streets.reader import read_streets
 from cfrsim.inputs.streets.tags import StreetColumns
 

@@ -1,15 +1,10 @@
-"""Streets as they are held, and the lines of a file with their attributes.
-
-Of a large file, only the study's area is read.
-"""
+"""The lines of a file, with their attributes. Of a large file, only the study's area is read."""
 
 import codecs
 import re
 import warnings
-from dataclasses import dataclass, replace
-from enum import IntEnum
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import geopandas as gpd
 import numpy as np
@@ -17,117 +12,31 @@ import pandas as pd
 import pyogrio
 import pyproj
 import shapely
-from numpy.typing import ArrayLike, NDArray
 
-from cfrsim.arrays import Bools, Floats, Ints, Shapes
 from cfrsim.errors import InputError, record_reading
-from cfrsim.geometry import DEGREES, GEOD
+from cfrsim.geometry import DEGREES
 from cfrsim.inputs.crs import choose_crs
 from cfrsim.inputs.formats.detection import Opened, opened
 from cfrsim.inputs.formats.features import Features, read_features
 from cfrsim.inputs.formats.osm import read_osm_xml
 from cfrsim.inputs.formats.text import check_size, first_bytes, likely_encoding
-from cfrsim.inputs.formats.vectors import check_holds_no_links, check_shape_points, read_layer
+from cfrsim.inputs.formats.vectors import (
+    BYTES_AS_TEXT,
+    check_holds_no_links,
+    check_shape_points,
+    read_layer,
+    recoded,
+    undecoded_text,
+)
 from cfrsim.inputs.layers import Source, Window
 from cfrsim.limits import MAX_DRAWN_STREET_POINTS, MAX_UNZIPPED_BYTES
-from cfrsim.projection import near_longitude
 
 _OSM_PBF = re.compile(rb"\0\0\0.\n\x09OSMHeader", re.DOTALL)
 _OSM_XML = re.compile(rb"(\xef\xbb\xbf)?\s*(<[?!][^<>]*>\s*)*<osm[\s>]")
 _OSM_TAGS = (
-    *("name", "highway", "oneway", "junction", "bridge", "tunnel", "motorroad"),
-    *("access", "foot", "vehicle", "motor_vehicle", "motorcar", "emergency"),
-)
-
-
-class RoadClass(IntEnum):
-    """Kinds of street, the largest first."""
-
-    MOTORWAY = 0
-    TRUNK = 1
-    PRIMARY = 2
-    SECONDARY = 3
-    TERTIARY = 4
-    STREET = 5
-    SERVICE = 6
-    PATH = 7
-
-
-class Rules(NamedTuple):
-    """What each line or segment is, and who may use it."""
-
-    road_class: Ints
-    walk: Bools
-    drive_forward: Bools  # in the direction in which it is drawn
-    drive_backward: Bools
-    ambulance_forward: Bools  # wherever a car may go, and where only emergency vehicles may
-    ambulance_backward: Bools
-    bridge: Bools
-    tunnel: Bools
-
-    def take(self, index: Ints | Bools) -> "Rules":
-        """Return the rules of some lines."""
-        return Rules._make(column[index] for column in self)
-
-
-@dataclass(frozen=True, eq=False)
-class StreetLines:
-    """Segment k runs from point `start[k]` to point `end[k]`. Streets meet at shared points.
-
-    The segments of a street follow each other in order.
-    """
-
-    lon: Floats
-    lat: Floats
-    start: Ints
-    end: Ints
-    rules: Rules
-    names: NDArray[np.object_]  # of each segment's street, or ""
-    source: str  # the file's name
-    credit: str | None  # what a map of these streets must say, where the file shows its origin
-    window: Window  # what was read of the file
-
-    def shapes(self) -> tuple[Shapes, Ints]:
-        """Return the streets as lines in degrees, and the `RoadClass` of each."""
-        road_class = self.rules.road_class
-        first = np.ones(len(self.start), bool)
-        first[1:] = (self.start[1:] != self.end[:-1]) | (road_class[1:] != road_class[:-1])
-        line = np.cumsum(first) - 1
-        starts = np.flatnonzero(first)
-        points = np.insert(self.end, starts, self.start[starts])
-        line = np.insert(line, starts, line[starts])
-        shapes = shapely.linestrings(self.lon[points], self.lat[points], indices=line)
-        return np.asarray(shapes), road_class[starts]
-
-    def for_ambulances(self) -> "StreetLines":
-        """Return the streets with an ambulance's rights in place of a car's, or self if equal."""
-        rules = self.rules._replace(
-            drive_forward=self.rules.ambulance_forward,
-            drive_backward=self.rules.ambulance_backward,
-        )
-        return self if np.array_equal(rules, self.rules) else replace(self, rules=rules)
-
-    def nearest_names(self, lon: ArrayLike, lat: ArrayLike, within_m: float = 250) -> list[str]:
-        """Return the name of the nearest named street to each point, or "" if none is that near.
-
-        Nothing stands on a motorway or in a tunnel, so those are passed over.
-        """
-        rules = self.rules
-        named = (self.names != "") & (rules.road_class != RoadClass.MOTORWAY) & ~rules.tunnel
-        west, south, east, north = self.window
-        lon = near_longitude(np.asarray(lon, float), (west + east) / 2)
-        # With longitudes shrunk so, a degree is about as long in every direction.
-        shrink = np.cos(np.radians((south + north) / 2))
-        ends = np.column_stack([self.start[named], self.end[named]])
-        tree = shapely.STRtree(shapely.linestrings(self.lon[ends] * shrink, self.lat[ends]))
-        point, segment = tree.query_nearest(
-            shapely.points(lon * shrink, np.asarray(lat, float)),
-            max_distance=np.degrees(within_m / GEOD.a),
-            all_matches=False,
-        )
-        found = np.full(len(lon), "", dtype=object)
-        found[point] = self.names[named][segment]
-        return list(found)
+    "name", "highway", "oneway", "junction", "bridge", "tunnel", "motorroad",
+    "access", "foot", "vehicle", "motor_vehicle", "motorcar", "emergency",
+)  # fmt: skip
 
 
 def read_lines(source: Source, window: Window, crs: str | None, layer: str | None) -> Features:
@@ -160,8 +69,7 @@ def _check_beginning(path: Path) -> None:
 def _read_osm(file: Opened, window: Window, *, is_xml: bool) -> Opened:
     """Return the highways that reach into `window`, as a frame."""
     name = file.name
-    if file.layer is not None:
-        raise InputError(f'{name} has no layers, so remove layer = "{file.layer}".')
+    file.refuse_layer()
     check_size(name, file.source.stat().st_size, MAX_UNZIPPED_BYTES)
     if is_xml:
         tags, lines = read_osm_xml(file.source, name, _OSM_TAGS)
@@ -215,30 +123,23 @@ def _read_window(file: Opened, window: Window, crs: str | None) -> Opened:
         return file
     to_file = pyproj.Transformer.from_crs(DEGREES, system, always_xy=True)
     # This encoding accepts any bytes, so a name that was cut in mid-letter does no harm.
-    options: dict[str, Any] = {"encoding": "ISO-8859-1"} if file.format == "shapefile" else {}
+    options: dict[str, Any] = {"encoding": BYTES_AS_TEXT} if file.format == "shapefile" else {}
     options["most_points"] = MAX_DRAWN_STREET_POINTS
     boxes = [to_file.transform_bounds(*box) for box in _boxes(window)]
     frame = pd.concat(
         read_layer(file.source, file.name, file.layer, bbox=box, **options) for box in boxes
     )
-    if file.format == "shapefile":
-        _decode_shapefile(frame, file.source)
+    if file.format == "shapefile" and (undecoded := undecoded_text(frame)):
+        frame = recoded(frame, _stated_encoding(file.source) or likely_encoding(undecoded))
     return Opened(source=frame, name=file.name, format="frame", layer=None)
 
 
-def _decode_shapefile(frame: pd.DataFrame, path: Path) -> None:
-    """Decode text that was read byte for byte, as the .cpg file says or else as seems likely."""
+def _stated_encoding(shapefile: Path) -> str | None:
+    """Return the encoding in a shapefile's .cpg file, if Python knows it."""
     try:
-        stated = codecs.lookup(path.with_suffix(".cpg").read_text("ascii").split()[-1]).name
+        return codecs.lookup(shapefile.with_suffix(".cpg").read_text("ascii").split()[-1]).name
     except (OSError, LookupError, ValueError):
-        stated = None
-    for column in frame.select_dtypes(["object", "string"]):
-        cells = [cell for cell in frame[column].unique() if isinstance(cell, str)]
-        raw = {cell: cell.encode("ISO-8859-1") for cell in cells if not cell.isascii()}
-        if raw:
-            encoding = stated or likely_encoding(b"\n".join(raw.values()))
-            texts = {cell: data.decode(encoding, "replace") for cell, data in raw.items()}
-            frame[column] = frame[column].map(texts).fillna(frame[column])
+        return None
 
 
 def _only_line_layer(kinds: dict[str, str | None], name: str) -> str | None:

@@ -13,7 +13,8 @@ from cfrsim.arrays import Bools, Floats, Ints, Shapes
 from cfrsim.errors import InputError, record_reading, warn
 from cfrsim.inputs.crs import CHECK_COORDINATES
 from cfrsim.inputs.layers import Source, Window, label
-from cfrsim.inputs.streets.files import RoadClass, Rules, StreetLines, read_lines
+from cfrsim.inputs.streets.files import read_lines
+from cfrsim.inputs.streets.lines import RoadClass, StreetLines, StreetRules
 from cfrsim.inputs.streets.tags import StreetColumns, credit_for, read_names, read_rules
 from cfrsim.limits import MAX_STREET_NODES
 from cfrsim.projection import near_longitude
@@ -191,7 +192,7 @@ def _check_distinct_points(name: str, lines: Shapes, window: Window) -> None:
 
 
 def _missing_junctions(
-    name: str, ends: Floats, point: Ints, line: Ints, rules: Rules, join: bool | None
+    name: str, ends: Floats, point: Ints, line: Ints, rules: StreetRules, join: bool | None
 ) -> Crossings | None:
     """Return the crossings to be made into junctions, as asked or as the drawing suggests."""
     if join is False or (join is None and not _many_loose_ends(point, line)):
@@ -210,7 +211,7 @@ def _missing_junctions(
     return found
 
 
-def _distinct(point: Ints, rules: Rules) -> Ints:
+def _distinct(point: Ints, rules: StreetRules) -> Ints:
     """Return the segments that have length, without repeats: TIGER draws a road for each name."""
     start, end = point.T
     repeated = pd.DataFrame({"start": start, "end": end, **rules._asdict()}).duplicated()

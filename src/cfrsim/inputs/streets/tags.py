@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from cfrsim.arrays import Bools, Ints
 from cfrsim.errors import record_reading, warn
-from cfrsim.inputs.streets.files import RoadClass, Rules
+from cfrsim.inputs.streets.lines import RoadClass, StreetRules
 from cfrsim.inputs.streets.overture import with_osm_tags
 from cfrsim.inputs.tables.declared import (
     ACCESS,
@@ -22,8 +22,8 @@ from cfrsim.inputs.tables.declared import (
 )
 from cfrsim.inputs.tables.table import BLANKS, Table
 
-OSM_CREDIT = "Streets: © OpenStreetMap contributors, ODbL."
-TIGER_CREDIT = "Streets: US Census Bureau, TIGER/Line."
+_OSM_CREDIT = "Streets: © OpenStreetMap contributors, ODbL."
+_TIGER_CREDIT = "Streets: US Census Bureau, TIGER/Line."
 
 # The values of OpenStreetMap and its extracts, then TIGER's, then Ordnance Survey's.
 _KIND_VALUES = {
@@ -93,7 +93,7 @@ class StreetColumns(NamedTuple):
     name: str | None = None
 
 
-def read_rules(table: Table, given: StreetColumns) -> Rules:
+def read_rules(table: Table, given: StreetColumns) -> StreetRules:
     """Return each row's rules. A row that is no street can be neither walked nor driven."""
     table = with_osm_tags(table)
     numbers = {kind.name.lower(): int(kind) for kind in RoadClass}
@@ -102,7 +102,7 @@ def read_rules(table: Table, given: StreetColumns) -> Rules:
     direction = _directions(table, given.oneway)
     forward = np.asarray(direction != "backward")
     backward = np.asarray(direction != "forward")
-    return Rules(
+    return StreetRules(
         road_class=classes,
         walk=walk,
         drive_forward=drive & forward,
@@ -126,8 +126,8 @@ def read_names(table: Table, named: str | None) -> NDArray[np.object_]:
 def credit_for(table: Table) -> str | None:
     """Return the credit that the columns show to be due."""
     if table.find("osm_id", "highway", "fclass"):
-        return OSM_CREDIT
-    return TIGER_CREDIT if table.find("MTFCC") else None
+        return _OSM_CREDIT
+    return _TIGER_CREDIT if table.find("MTFCC") else None
 
 
 def _kinds(table: Table, given: Declared) -> pd.Series:

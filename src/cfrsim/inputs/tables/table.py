@@ -9,6 +9,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, replace
 from datetime import timedelta
 from functools import cached_property
+from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -16,7 +17,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from cfrsim.arrays import Bools, Floats, Ints
 from cfrsim.errors import Candidate, InputError, Question, listing, record_reading, suggest, warn
-from cfrsim.inputs.formats.text import plain_name
+from cfrsim.inputs.formats.text import joined_words, plain_name
 
 BLANKS = frozenset({"", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "<null>", "-", "–", "."})
 # As a category, "none" can be an answer: no access, or no deprivation.
@@ -47,6 +48,7 @@ class Table:
     delimiter: str = ","
     row_word: str = "line"
     cuts_names: bool = False  # to ten characters, as a shapefile does
+    quotes_cells: ClassVar[bool] = True  # whether an error may show a value
 
     def __len__(self) -> int:
         return len(self.frame)
@@ -110,6 +112,10 @@ class Table:
             if found:
                 return found[0]
         return None
+
+    def named_like(self, pattern: re.Pattern[str]) -> list[str]:
+        """Return the columns whose `joined_words` a pattern matches whole."""
+        return [column for column in self.columns if pattern.fullmatch(joined_words(column))]
 
     def find_attribute(self, name: str) -> str | None:
         """Return the column of this name, or of the ten characters that a shapefile keeps."""
@@ -230,10 +236,7 @@ class Table:
         """Return the error for the first row whose distinct text is `wrong`."""
         rows = np.array(wrong)[codes]
         text = texts[codes[rows][0]]
-        # A shifted row can put a name or a phone number in any column.
-        letters = 0 if text.startswith("#") else sum(c.isalpha() for c in text)
-        harmless = letters <= 2 and not text.startswith(("+", "0", "("))
-        shown = f'"{text}"' if harmless and len(text) < 30 and "@" not in text else "the value"
+        shown = f'"{text}"' if self.quotes_cells and _is_harmless(text) else "the value"
         return InputError(f'{self.place(rows)}: In column "{column}", {shown} {why}')
 
     def _decimal_mark(
@@ -245,9 +248,10 @@ class Table:
         marks = proven_marks(texts)
         ambiguous = [_is_ambiguous(text) for text in texts]
         if len(marks) == 2:
+            examples = f" ({listing(marks.values())})" if self.quotes_cells else ""
             raise InputError(
-                f'{self.label}: Column "{column}" mixes decimal points and commas '
-                f"({listing(marks.values())}). Write all its numbers in one way."
+                f'{self.label}: Column "{column}" mixes decimal points and commas{examples}. '
+                "Write all its numbers in one way."
             )
         if marks or not any(ambiguous):
             return next(iter(marks), ".")
@@ -331,6 +335,13 @@ def _tidy(text: str) -> str:
     if text.startswith('="') and text.endswith('"'):
         text = text[2:-1]
     return _GROUPING.sub("", text.lstrip("'"))
+
+
+def _is_harmless(text: str) -> bool:
+    """Whether a cell is safe to quote. A shifted row can put a name or a phone number anywhere."""
+    letters = 0 if text.startswith("#") else sum(c.isalpha() for c in text)
+    could_be_contact = "@" in text or text.startswith(("+", "0", "("))
+    return letters <= 2 and len(text) < 30 and not could_be_contact
 
 
 def _is_ambiguous(text: str) -> bool:

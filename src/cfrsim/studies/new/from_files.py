@@ -8,10 +8,10 @@ from typing import Any
 
 from cfrsim.city.geography import Geography
 from cfrsim.errors import silence_warnings
+from cfrsim.inputs.incidents import read_time_span
 from cfrsim.inputs.layers import label
 from cfrsim.inputs.logs.reader import read_log
 from cfrsim.inputs.questions import questions_under
-from cfrsim.inputs.time_span import read_time_span
 from cfrsim.scenario.behaviour import REPLY_KEYS
 from cfrsim.scenario.editing import split_key
 from cfrsim.scenario.files import Files
