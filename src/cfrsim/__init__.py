@@ -20,7 +20,8 @@ if TYPE_CHECKING:
     from cfrsim.studies.decide import Decision, decide
     from cfrsim.studies.example import example, examples
     from cfrsim.studies.new import NewScenario, new
-    from cfrsim.studies.new.afterwards import districts, yearly_incidents
+    from cfrsim.studies.new.districts import districts
+    from cfrsim.studies.new.from_files import yearly_incidents
     from cfrsim.studies.optimize import Recommendation, optimize
     from cfrsim.studies.place import Placement, place
     from cfrsim.studies.predict import Prediction, predict
@@ -80,13 +81,13 @@ _MODULES = {
     "PreparedScenario": "prepared",
     "Results": "results",
     "Scenario": "scenario.model",
-    "districts": "studies.new.afterwards",
+    "districts": "studies.new.districts",
     "examples": "studies.example",
     "load_scenario": "scenario.model",
     "prepare": "prepared",
     "read_zones": "inputs.zones",
     "simulate": "results",
-    "yearly_incidents": "studies.new.afterwards",
+    "yearly_incidents": "studies.new.from_files",
 }
 
 

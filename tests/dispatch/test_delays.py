@@ -4,7 +4,7 @@ from scipy import stats
 
 from cfrsim.dispatch.delays import delay_values
 from cfrsim.scenario.delays import Delay
-from cfrsim.scenario.files import Observations
+from cfrsim.scenario.resampling import Observations
 from tests.towns import town
 
 PARTS = [

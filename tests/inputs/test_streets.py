@@ -218,8 +218,9 @@ def test_a_site_is_named_by_the_nearest_street_that_it_could_stand_on():
 
 @pytest.mark.parametrize("encoding", ["utf-8", "cp1250"])
 def test_names_keep_their_letters_in_a_shapefile(tmp_path, encoding):
-    drawn(parallel(2), name=["Łąkowa", None]).to_file(tmp_path / "a.shp", encoding=encoding)
-    assert list(read_streets(tmp_path / "a.shp", WINDOW).names) == ["Łąkowa", ""]
+    drawn(parallel(2), Název=["Łąkowa", None]).to_file(tmp_path / "a.shp", encoding=encoding)
+    lines, _ = read_with(tmp_path / "a.shp", name_field="Název")
+    assert list(lines.names) == ["Łąkowa", ""]
 
 
 def read_with(frame, **settings):

@@ -118,8 +118,9 @@ def test_minutes_in_a_file_are_caught(load, tmp_path):
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
 def test_notepad_files_with_windows_paths(load, tmp_path, encoding):
     (tmp_path / "new").mkdir()
-    text = GOOD.replace("zones.kml", r".\new\..\zones.kml")
-    assert load(text, encoding).zones.file == tmp_path / "zones.kml"
+    text = GOOD + '[options.more]\nadd_aeds = "zones.kml"\n'
+    scenario = load(text.replace("zones.kml", r".\new\..\zones.kml"), encoding)
+    assert scenario.zones.file == scenario.options["more"].sites == tmp_path / "zones.kml"
 
 
 def test_a_radius_beyond_the_speed_line_warns_unless_the_zone_has_a_speed():

@@ -7,8 +7,9 @@ import pandas as pd
 import pytest
 
 import cfrsim
+from cfrsim.inputs.formats.toml import FILE_KEYS
 from cfrsim.scenario.base import Settings
-from cfrsim.scenario.plain import FILE_KEYS, as_tables, input_files
+from cfrsim.scenario.plain import as_tables, input_files
 from cfrsim.scenario.saving import save_scenario, scenario_html, scenario_summary
 from cfrsim.studies.example import BUNDLED
 from tests.towns import town

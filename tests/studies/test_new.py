@@ -16,7 +16,7 @@ from tests.towns import boxes
 
 pytestmark = pytest.mark.usefixtures("less_effort")
 
-CASES = Path(__file__).parents[1] / "data" / "input_cases"
+LOG = Path(__file__).parents[1] / "data/input_cases/arrival-placeholders/date-1900/log.csv"
 BOUNDS = [(0, 0, 4000, 4000), (4000, 0, 10_000, 4000)]
 TOWN = ["--zones", "zones.gpkg", "--population", "people.gpkg", "--volunteers", 120]
 
@@ -147,12 +147,11 @@ def test_prices_fairness_and_last_year_reach_the_scenario(cli, tmp_path):
 
 
 def test_an_alert_log_is_fitted_and_the_users_own_figures_win(tmp_path):
-    log = CASES / "arrival-placeholders/date-1900" / "log.csv"
     found = cfrsim.new(
         tmp_path / "a.toml",
         zones=tmp_path / "zones.gpkg",
         volunteers=9,
-        log=log,
+        log=LOG,
         settings={"replies.reject": 0.1},
     )
     replies = cfrsim.load_scenario(found.path).replies
@@ -221,6 +220,7 @@ def test_districts_tell_no_more_of_a_patient_than_the_square(tmp_path):
         (["a.toml", *TOWN[:4], "--volunteers", "1,500"], "whole number"),
         (["a.toml", *TOWN, "--streets", "zone.gpkg"], 'Did you mean "zones.gpkg"'),
         (["a.toml", *TOWN, "--set", "population.valu=people"], 'Did you mean "value"'),
+        (["a.toml", *TOWN, "--log", LOG, "--set", "replies.preset=unityphilly"], "Remove either"),
         (["a.toml", *TOWN, "--set", "seed"], "equals sign"),
         (["a.toml", *TOWN, "--last-year", "with_arrival=30"], "needs activations"),
         (["a.toml", *TOWN, "--set", "plans.current.roles=['fetch']"], "current.default.roles"),

@@ -4,11 +4,12 @@ The mark is a sentence in the scenario's `note`. So it is saved with the scenari
 board's page until the user has given their own figure.
 """
 
+from cfrsim import NewScenario
 from cfrsim.app.keys import Settings, Tables
 
 VOLUNTEER_COUNT = 500
 VOLUNTEERS = "The number of volunteers is assumed."
-TODAYS_RULE = "Today's alert rule is assumed."
+TODAYS_RULE = NewScenario.ASSUMED_RULE
 
 
 def is_assumed(tables: Tables, mark: str) -> bool:

@@ -136,11 +136,4 @@ class Aeds(AedSettings, RegisterOptions):
 def read_register(settings: RegisterOptions) -> Register:
     """Read the register that `settings.file` names."""
     assert settings.file is not None
-    columns = {key: getattr(settings, key) for key in COLUMN_SETTINGS}
-    return read_aeds(
-        settings.file,
-        crs=settings.crs,
-        layer=settings.layer,
-        **settings.reading(),
-        **columns,
-    )
+    return read_aeds(settings.file, **settings.reading(*COLUMN_SETTINGS))

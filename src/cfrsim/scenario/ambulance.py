@@ -163,5 +163,4 @@ def read_calls_file(settings: CallsFile) -> Calls:
 
 def read_stations_file(settings: StationsFile) -> Stations:
     """Read the stations."""
-    options = dict(settings)
-    return read_stations(options.pop("file"), **options)
+    return read_stations(settings.file, **settings.reading())

@@ -176,6 +176,8 @@ class Document(Settings):
 class TableOptions(Settings):
     """How to read a CSV or Excel file where it is ambiguous."""
 
+    reading_keys: ClassVar[tuple[str, ...]] = ("sheet", "encoding", "decimal")
+
     sheet: str | None = setting(
         None,
         label="Sheet",
@@ -193,9 +195,10 @@ class TableOptions(Settings):
         choices=(".", ","),
     )
 
-    def reading(self) -> dict[str, Any]:
-        """Return the options as the readers take them."""
-        return {"sheet": self.sheet, "encoding": self.encoding, "decimal": self.decimal}
+    def reading(self, *also: str) -> dict[str, Any]:
+        """Return the keys that say how to read the file, and `also` others, for its reader."""
+        wanted = {*self.reading_keys, *also}
+        return {key: value for key, value in self.given().items() if key in wanted}
 
 
 DateOrder = Annotated[

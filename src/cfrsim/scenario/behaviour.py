@@ -57,6 +57,7 @@ class ReplySettings(_TableOfDelays, TableOptions):
     """The `[replies]` table."""
 
     one_of: ClassVar[tuple[str, ...]] = ("preset", "log")
+    reading_keys = (*TableOptions.reading_keys, "columns", "statuses", "date_order")
 
     preset: Literal["goodsam-nz", "unityphilly"] = setting(
         "goodsam-nz",
@@ -128,11 +129,6 @@ class ReplySettings(_TableOfDelays, TableOptions):
         if stray and self.log is None:
             raise ValueError(f"{stray[0]} applies only with log. Add log, or remove {stray[0]}.")
         return self
-
-    def reading(self) -> dict[str, Any]:
-        """Return the options as the reader of logs takes them."""
-        own = {"columns": self.columns, "statuses": self.statuses, "date_order": self.date_order}
-        return super().reading() | own
 
     def displaced_by(self, keys: set[str]) -> set[str]:
         # A new preset or log discards the figures that adjusted the old one.

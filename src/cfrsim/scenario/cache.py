@@ -12,7 +12,9 @@ import dataclasses
 import glob
 import hashlib
 import pickle
+import threading
 from collections.abc import Callable, Mapping
+from functools import wraps
 from pathlib import Path
 from typing import Any, ParamSpec, TypeVar, cast
 
@@ -24,6 +26,8 @@ from cfrsim.scenario.base import Settings
 
 P = ParamSpec("P")
 T = TypeVar("T")
+
+_READING = threading.Lock()
 
 
 @dataclasses.dataclass(frozen=True)
@@ -63,6 +67,20 @@ class StepCache:
             record_reading(sentence)
         self.steps[key] = step
         return cast(T, step.result)
+
+    def read(self, reader: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
+        """Like `call`, for a function that reads a file. Only one thread reads at a time.
+
+        Some readers use `warnings.catch_warnings`, and two of those at once could leave all
+        warnings switched off. A result that is already cached never waits.
+        """
+
+        @wraps(reader)
+        def locked(*args: P.args, **kwargs: P.kwargs) -> T:
+            with _READING:
+                return reader(*args, **kwargs)
+
+        return self.call(locked, *args, **kwargs)
 
     def _key(self, value: Any) -> object:
         """Return a hashable stand-in for an argument."""

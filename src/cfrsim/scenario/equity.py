@@ -10,17 +10,17 @@ from cfrsim.inputs.place_values import NoSuchColumn, PlaceValues, read_place_val
 from cfrsim.limits import MAX_GROUPS
 from cfrsim.scenario.base import Number, SourceOrTiles, setting
 from cfrsim.scenario.sources import (
-    Boundaries,
+    CensusBoundaries,
     Column,
     LayerSource,
     PopulationSettings,
     ZoneSettings,
+    check_code_has_boundaries,
 )
 
 HIGH = "high"
 LOW = "low"
 _PLACING_KEYS = ("cell_size_m", "anchor", "boundaries", "code")
-_READING_KEYS = (*LayerSource.model_fields, *_PLACING_KEYS)
 
 
 class EquitySettings(LayerSource):
@@ -70,11 +70,7 @@ class EquitySettings(LayerSource):
         label="Position within a cell",
         about="For a table of cells: where in its cell a point lies, as under [population].",
     )
-    boundaries: Boundaries | None = setting(
-        None,
-        label="Boundaries of census areas",
-        about="For a census table: the polygons that its area codes stand for.",
-    )
+    boundaries: CensusBoundaries = None
     code: str | None = setting(
         None,
         label="Column of area codes",
@@ -86,8 +82,7 @@ class EquitySettings(LayerSource):
         self._needs_file(*_PLACING_KEYS)
         if self.file is None and self.column is None:
             raise ValueError('Name the column to group by, as in column = "deprivation".')
-        if self.code is not None and self.boundaries is None:
-            raise ValueError('code applies only with boundaries = { file = "..." }. Add that.')
+        check_code_has_boundaries(self.code, self.boundaries)
         return self
 
 
@@ -100,8 +95,9 @@ def read_equity_values(
     """Read the column from the table's own file, or else the population's, or else the zones'."""
 
     def read_from(table: LayerSource) -> PlaceValues:
-        options = {key: value for key, value in table.given().items() if key in _READING_KEYS}
-        return read_place_values(options.pop("file"), settings.column, window=window, **options)
+        assert table.file is not None
+        options = table.reading(*_PLACING_KEYS)
+        return read_place_values(table.file, settings.column, window=window, **options)
 
     if settings.file is not None:
         return read_from(settings)

@@ -7,9 +7,8 @@ from typing import Any
 
 import pandas as pd
 
+from cfrsim.inputs.formats.toml import FILE_KEYS
 from cfrsim.scenario.base import Document, Settings
-
-FILE_KEYS = ("file", "log", "add_aeds")  # any text in these is a path
 
 
 def as_tables(
@@ -40,7 +39,7 @@ def as_tables(
 def input_files(scenario: Document) -> list[Path]:
     """Return every file that the scenario names, and its own."""
     own = [scenario._path.absolute()] if scenario._path else []
-    return list(dict.fromkeys([*own, *files_in(scenario)]))
+    return list(dict.fromkeys([*own, *_files_in(scenario)]))
 
 
 def with_full_paths(tables: dict[str, Any], folder: Path) -> dict[str, Any]:
@@ -76,16 +75,16 @@ def converted(value: object, convert: Callable[[str, object], object], key: str 
     return convert(key, value)
 
 
-def files_in(value: object) -> Iterator[Path]:
+def _files_in(value: object) -> Iterator[Path]:
     """Yield the paths in a value, however deep."""
     if isinstance(value, Path):
         yield value
     elif isinstance(value, Settings | dict):
         for inner in dict(value).values():
-            yield from files_in(inner)
+            yield from _files_in(inner)
     elif isinstance(value, list | tuple):
         for inner in value:
-            yield from files_in(inner)
+            yield from _files_in(inner)
 
 
 def _written(value: object) -> object:

@@ -1,6 +1,6 @@
 """The tables that say where zones, people, incidents and volunteers are."""
 
-from typing import Annotated, Any, ClassVar, Literal, Self, TypeVar
+from typing import Annotated, ClassVar, Literal, Self, TypeVar
 
 import pandas as pd
 from pydantic import (
@@ -102,6 +102,8 @@ IncidentId = Annotated[
 class LayerSource(TableOptions):
     """A file of things that have a place, and how to read it."""
 
+    reading_keys = (*TableOptions.reading_keys, "crs", "layer", "coordinates", "rows")
+
     file: Source | None = None  # each table declares it again, to say what its file holds
     crs: Crs = None
     layer: Layer = None
@@ -122,11 +124,6 @@ class LayerSource(TableOptions):
     @classmethod
     def _from_frame(cls, value: object) -> object:
         return {"file": value} if isinstance(value, pd.DataFrame) else value
-
-    def reading(self) -> dict[str, Any]:
-        """Return the options other than `crs` and `layer`, as the readers take them."""
-        given = self.given()
-        return super().reading() | {k: given[k] for k in ("coordinates", "rows") if k in given}
 
     def _needs_file(self, *keys: str) -> None:
         stray = sorted(self.given().keys() & {*LayerSource.model_fields, *keys})
@@ -177,6 +174,21 @@ class Boundaries(LayerSource):
     )
 
 
+CensusBoundaries = Annotated[
+    Boundaries | None,
+    setting(
+        label="Boundaries of census areas",
+        about="For a census table: the polygons that its area codes stand for.",
+    ),
+]
+
+
+def check_code_has_boundaries(code: str | None, boundaries: Boundaries | None) -> None:
+    """Raise `ValueError` for a column of area codes with nothing to join it to."""
+    if code is not None and boundaries is None:
+        raise ValueError('code applies only with boundaries = { file = "..." }. Add that.')
+
+
 class PopulationSettings(PopulationColumn, LayerSource):
     """The `[population]` table."""
 
@@ -204,11 +216,7 @@ class PopulationSettings(PopulationColumn, LayerSource):
         about="For a table of cells: whether the coordinates are a cell's centre, which is the "
         "default, or its lower left corner.",
     )
-    boundaries: Boundaries | None = setting(
-        None,
-        label="Boundaries of census areas",
-        about="For a census table: the polygons that its area codes stand for.",
-    )
+    boundaries: CensusBoundaries = None
     code: str | None = setting(
         None,
         label="Column of area codes",
@@ -218,8 +226,7 @@ class PopulationSettings(PopulationColumn, LayerSource):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.code is not None and self.boundaries is None:
-            raise ValueError('code applies only with boundaries = { file = "..." }. Add that.')
+        check_code_has_boundaries(self.code, self.boundaries)
         return self
 
 

@@ -99,7 +99,7 @@ _MEASURABLE = (
     "aeds.pickup_s",
 )
 # The table that checks a range's ends, as it would check the setting itself.
-TABLES: dict[str, type[Settings]] = {
+_TABLES: dict[str, type[Settings]] = {
     "timeline": TimelineSettings,
     "replies": ReplySettings,
     "travel": TravelSettings,
@@ -115,22 +115,22 @@ TABLES: dict[str, type[Settings]] = {
 }
 
 
-class Setting(NamedTuple):
+class Wording(NamedTuple):
     """What a page calls a key that can have a range, and how it shows the key's values."""
 
     label: str
     unit: str  # "seconds", "share", "km/h", "metres", "amount", "number" or "model"
 
 
-def _setting(key: str, unit: str = "") -> Setting:
+def _wording(key: str, unit: str = "") -> Wording:
     table, name = key.split(".")
-    described = describe_key(key, TABLES[table].model_fields[name])
-    return Setting(label=described.label, unit=unit or described.unit or "number")
+    described = describe_key(key, _TABLES[table].model_fields[name])
+    return Wording(label=described.label, unit=unit or described.unit or "number")
 
 
-SETTINGS = {key: _setting(key) for key in _OTHER_NUMBERS}
-SETTINGS |= {key: _setting(key, unit="amount") for key in _AMOUNTS}
-SETTINGS[SURVIVAL] = _setting(SURVIVAL, unit="model")
+SETTINGS = {key: _wording(key) for key in _OTHER_NUMBERS}
+SETTINGS |= {key: _wording(key, unit="amount") for key in _AMOUNTS}
+SETTINGS[SURVIVAL] = _wording(SURVIVAL, unit="model")
 
 
 class Range(NamedTuple):
@@ -168,9 +168,9 @@ def check_value(key: str, value: object) -> None:
     """Raise `ValueError` if a scenario could not give a setting this value."""
     table, name = key.split(".")
     try:
-        TABLES[table](**{name: value})
+        _TABLES[table](**{name: value})
     except ValidationError as error:
-        raise ValueError(f"The range reaches {explain(error, TABLES[table])[0]}") from None
+        raise ValueError(f"The range reaches {explain(error, _TABLES[table])[0]}") from None
 
 
 def _lines(table: dict[str, Any], path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], Any]]:

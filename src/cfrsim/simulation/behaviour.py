@@ -31,10 +31,10 @@ from cfrsim.scenario.behaviour import (
     check_reply_shares,
 )
 from cfrsim.scenario.delays import Delay, check_not_minutes
-from cfrsim.scenario.files import Observations
 from cfrsim.scenario.model import Scenario, has_aeds, period_shares, scenario_error
 from cfrsim.scenario.placement import ZoneGroup
 from cfrsim.scenario.problems import dotted, refuse
+from cfrsim.scenario.resampling import Observations
 from cfrsim.scenario.survival import curve_of
 from cfrsim.scenario.typical import TYPICAL_ACCEPT_ARRIVAL
 from cfrsim.scenario.uncertain import read_ranges

@@ -9,7 +9,8 @@ from cfrsim.errors import InputError
 from cfrsim.inputs.formats.text import decode, read_bytes
 from cfrsim.limits import MAX_SCENARIO_BYTES
 
-_PATH = re.compile(r'(\b(?:file|log)\s*=\s*")([^"\n]*)"')
+FILE_KEYS = ("file", "log", "add_aeds")  # any text in these is a path
+_PATH = re.compile(rf'(\b(?:{"|".join(FILE_KEYS)})\s*=\s*")([^"\n]*)"')
 _ESCAPED = re.compile(r"(?:[^\\]|\\\\|\\u[0-9a-fA-F]{4})*")
 _HINTS = (
     ("[“”‘’„]", 'Use straight quotes ("), not curly ones.'),  # noqa: RUF001

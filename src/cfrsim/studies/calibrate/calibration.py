@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, overload
 
@@ -12,23 +12,26 @@ from cfrsim.errors import collect_readings, collect_warnings
 from cfrsim.inputs.logs.columns import Statuses
 from cfrsim.inputs.logs.reader import read_log
 from cfrsim.prepared import PreparedScenario, scenario_of, with_scenario
+from cfrsim.report.numbers import percent
 from cfrsim.report.result import Files, Page, StudyResult
 from cfrsim.scenario.base import ALL
 from cfrsim.scenario.model import Scenario
 from cfrsim.scenario.toml_writer import toml_document
-from cfrsim.studies.calibrate.findings import findings, job_findings
 from cfrsim.studies.calibrate.fits import LogFit, fit_log
+from cfrsim.studies.calibrate.job_fits import FetchingFit, ObservedFit, Proportion
 from cfrsim.studies.calibrate.plots import reply_plots, speed_plots
 from cfrsim.studies.calibrate.settings import fitted_tables, sample_sizes, with_fit
 from cfrsim.studies.night import NIGHT_HOURS, check_night_hours
 
-SETTINGS_FILE = "settings.toml"
+_SETTINGS_FILE = "settings.toml"
 _HEADING = """\
 # Replies and travel, fitted by cfrsim calibrate. A delay's values are equally likely seconds.
 # To put them into a copy of a scenario, run calibrate again with --into SCENARIO.
 # By hand, put each key into the scenario's table of that name, in place of its own.
 
 """
+
+_DID = {"with_accept": "accepted", "with_arrival": "arrived"}
 
 
 class Calibration(StudyResult):
@@ -59,7 +62,7 @@ class Calibration(StudyResult):
     def __init__(self, fit: LogFit, warnings: list[str], readings: list[str]) -> None:
         self._fit = fit
         self._readings = readings
-        self.findings = list(findings(fit))
+        self.findings = list(_findings(fit))
         self.settings: dict[str, Any] = fitted_tables(fit)
         self.sample_sizes = sample_sizes(fit)
         self.replies = _replies_table(fit)
@@ -94,12 +97,12 @@ class Calibration(StudyResult):
             speed=fit.speed,
             speed_plots=speed_plots(fit.speed),
             observed=fit.observed,
-            job_findings=job_findings(fit),
+            job_findings=_job_findings(fit),
             settings=self._settings_text(),
         )
 
     def _files(self, out: Path) -> Files:
-        return {SETTINGS_FILE: self._settings_text()}
+        return {_SETTINGS_FILE: self._settings_text()}
 
     def _input_files(self) -> list[Path]:
         return self._fit.log.files
@@ -155,7 +158,6 @@ def calibrate(
             activations=activations,
             columns=columns,
             statuses=statuses,
-            attributes=None,
             date_order=date_order,
             sheet=sheet,
             encoding=encoding,
@@ -178,4 +180,77 @@ def _replies_table(fit: LogFit) -> pd.DataFrame:
             "accept_arrival_high": replies.arrivals.at_most,
         }
         for period, replies in by_period.items()
+    )
+
+
+def _findings(fit: LogFit) -> Iterator[str]:
+    """Yield a sentence or two for each part of the fit."""
+    shares = fit.replies.shares
+    yield (
+        f"Volunteers accept {percent(shares['accept'])} of alerts, reject "
+        f"{percent(shares['reject'])}, and do not answer {percent(shares['none'])}."
+    )
+    if periods := fit.periods:
+        yield (
+            f"They accept {percent(periods.day.shares['accept'])} by day, and "
+            f"{percent(periods.night.shares['accept'])} at night."
+        )
+    yield fit.source_note()
+    if line := fit.speed.line:
+        yield (
+            f"Speed goes from {line.intercept_kmh:.1f} km/h next to the patient to "
+            f"{line.top_kmh():.1f} km/h for a trip of {line.up_to_m:,.0f} m. Trips of one length "
+            f"differ, with a sigma of {fit.speed.sigma:.2f}."
+        )
+    else:
+        yield "Travel was not fitted, so a scenario keeps its own speed."
+    yield from _job_findings(fit)
+
+
+def _job_findings(fit: LogFit) -> list[str]:
+    """Return what the log shows of whole jobs."""
+    found = []
+    if fit.observed:
+        found.append(_observed_in_words(fit.observed))
+    if fit.false_alarms:
+        marked = fit.log.jobs is not None and fit.log.jobs.false_alarm is not None
+        found.append(_false_alarms_in_words(fit.false_alarms, marked=marked))
+    if observed := fit.observed:
+        yearly = "" if observed.covers_a_year else f", or {observed.per_year:,.0f} a year"
+        found.append(
+            f"{observed.activations:,} jobs in {observed.days:,} days are taken to be treated "
+            f"arrests{yearly}."
+        )
+    if fit.fetching:
+        found.append(_fetching_in_words(fit.fetching))
+    return found
+
+
+def _observed_in_words(observed: ObservedFit) -> str:
+    parts = [f"{_DID[name]} at {percent(count.share)}" for name, count in observed.counts.items()]
+    return f"Of {observed.counts['with_accept'].total:,} jobs, somebody {' and '.join(parts)}."
+
+
+def _false_alarms_in_words(count: Proportion, *, marked: bool) -> str:
+    odds = f"which is {count.odds:.2f} for each true one."
+    if marked:
+        return (
+            f"The activations mark {count.cases:,} of {count.total:,} jobs as false alarms, {odds}"
+        )
+    return (
+        f"Volunteers reported a false alarm at {count.cases:,} of the {count.total:,} jobs that "
+        f"they reached, {odds} Some go unreported, so check this against your registry."
+    )
+
+
+def _fetching_in_words(fetching: FetchingFit) -> str:
+    count = fetching.count
+    if fetching.all_were_told:
+        return (
+            f"Of {count.total:,} who were told to fetch an AED and arrived, "
+            f"{percent(count.share)} got one."
+        )
+    return (
+        f"Of {count.total:,} who arrived, {percent(count.share)} got an AED. The log does not say "
+        "who was told to, so aeds.compliance is not fitted. If all were, add --all-told-to-fetch."
     )

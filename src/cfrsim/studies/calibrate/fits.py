@@ -21,9 +21,9 @@ from cfrsim.limits import MAX_RADIUS_M
 from cfrsim.scenario.base import DAY
 from cfrsim.scenario.behaviour import SpeedLine
 from cfrsim.studies.calibrate.job_fits import (
-    Count,
     FetchingFit,
     ObservedFit,
+    Proportion,
     fit_false_alarms,
     fit_fetching,
     fit_observed,
@@ -98,7 +98,7 @@ class LogFit:
     replies: RepliesFit  # over all hours
     periods: PeriodsFit | None
     speed: SpeedFit
-    false_alarms: Count | None  # among the jobs of which it is known
+    false_alarms: Proportion | None  # among the jobs of which it is known
     observed: ObservedFit | None
     fetching: FetchingFit | None
 

@@ -16,7 +16,7 @@ _SLACK_DAYS = 20  # a year's first and last days may have had no job
 
 
 @dataclass(frozen=True)
-class Count:
+class Proportion:
     """So many cases, out of so many."""
 
     cases: int
@@ -38,7 +38,7 @@ class ObservedFit:
     """The figures for `[observed]`."""
 
     activations: int  # with a treated arrest, as far as the log shows
-    counts: dict[str, Count]  # by figure
+    counts: dict[str, Proportion]  # by figure
     days: int
 
     @property
@@ -62,11 +62,11 @@ class ObservedFit:
 class FetchingFit:
     """How many of those who arrived had got an AED."""
 
-    count: Count
+    count: Proportion
     all_were_told: bool  # If not, the share is only a lower bound on compliance.
 
 
-def fit_false_alarms(log: Log) -> Count | None:
+def fit_false_alarms(log: Log) -> Proportion | None:
     """Count the false alarms among the jobs of which that is known.
 
     Only a volunteer who gets there can report one, so the jobs that nobody reached are left out.
@@ -79,7 +79,7 @@ def fit_false_alarms(log: Log) -> Count | None:
         verdicts = by_job.loc[by_job["arrived"], "false_alarm"]
     else:
         return None
-    count = _count(verdicts == 1)
+    count = _proportion(verdicts == 1)
     true_alarms = count.total - count.cases
     if count.total < _LEAST_CASES or not 0 < count.cases <= _MOST_FALSE_ALARMS * true_alarms:
         warn(
@@ -91,7 +91,7 @@ def fit_false_alarms(log: Log) -> Count | None:
     return count
 
 
-def fit_observed(log: Log, false_alarms: Count | None) -> ObservedFit | None:
+def fit_observed(log: Log, false_alarms: Proportion | None) -> ObservedFit | None:
     """Count the jobs with an accept and with an arrival, those with nobody in range included."""
     jobs = log.jobs
     if jobs is None:
@@ -103,7 +103,7 @@ def fit_observed(log: Log, false_alarms: Count | None) -> ObservedFit | None:
         "with_arrival": alerts["arrived"] & ~alerts["dropped"],
     }
     counts = {
-        figure: _count(numbers.to_series().isin(alerts.loc[rows, "incident"]))
+        figure: _proportion(numbers.to_series().isin(alerts.loc[rows, "incident"]))
         for figure, rows in happened.items()
     }
     if activations < _LEAST_CASES or not counts["with_accept"].cases:
@@ -135,7 +135,7 @@ def fit_fetching(log: Log, all_told_to_fetch: bool) -> FetchingFit | None:
     came = alerts[(alerts["reply"] == "accept") & alerts["arrived"] & ~alerts["dropped"]]
     if says_who:
         came = came[came["told_to_fetch"] == 1]
-    count = _count(came.get("got_aed", pd.Series(False, came.index)))
+    count = _proportion(came.get("got_aed", pd.Series(False, came.index)))
     if count.total >= _LEAST_CASES and count.cases:
         return FetchingFit(count=count, all_were_told=known)
     if known:
@@ -147,7 +147,7 @@ def fit_fetching(log: Log, all_told_to_fetch: bool) -> FetchingFit | None:
     return None
 
 
-def _true_jobs(jobs: Jobs, false_alarms: Count | None) -> tuple[pd.Index, int]:
+def _true_jobs(jobs: Jobs, false_alarms: Proportion | None) -> tuple[pd.Index, int]:
     """Return the jobs that stand for those with a treated arrest, and how many had one.
 
     Leaving out the false alarms that volunteers report would leave out only jobs with an arrival,
@@ -161,5 +161,5 @@ def _true_jobs(jobs: Jobs, false_alarms: Count | None) -> tuple[pd.Index, int]:
     return numbers, round(len(numbers) * (1 - false_share))
 
 
-def _count(marked: pd.Series) -> Count:
-    return Count(cases=int(marked.sum()), total=len(marked))
+def _proportion(marked: pd.Series) -> Proportion:
+    return Proportion(cases=int(marked.sum()), total=len(marked))

@@ -23,11 +23,11 @@ from cfrsim.report.result import PAGE, Files, Page, StudyResult
 from cfrsim.report.wording import counted, mid_sentence
 from cfrsim.scenario.aeds import Aeds
 from cfrsim.scenario.base import ALL
-from cfrsim.scenario.files import Observations
 from cfrsim.scenario.model import Scenario
 from cfrsim.scenario.placement import Places, local_settings
 from cfrsim.scenario.policies import Policy
 from cfrsim.scenario.problems import explain
+from cfrsim.scenario.resampling import Observations
 from cfrsim.simulation.behaviour import resolve_behaviours, speed_line
 from cfrsim.simulation.cautions import warn_of_survival_model
 from cfrsim.simulation.estimates import later_outcomes_last, outcome_columns

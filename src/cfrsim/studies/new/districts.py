@@ -15,8 +15,12 @@ import shapely
 from cfrsim.arrays import Floats
 from cfrsim.city.geography import Geography
 from cfrsim.city.surface import Points
+from cfrsim.errors import InputError
 from cfrsim.geometry import DEGREES, polygonal
 from cfrsim.inputs.streets import StreetLines
+from cfrsim.prepared import PreparedScenario, setup_of
+from cfrsim.scenario.files import Files
+from cfrsim.scenario.model import Scenario
 
 _CLASS = "District"
 _SAMPLES = 20_000
@@ -34,17 +38,35 @@ class Districts(NamedTuple):
     shares_of: str
 
 
-def make_districts(
-    geography: Geography, streets: StreetLines | None, *, drawn: bool, has_incidents: bool
-) -> Districts | None:
+def districts(scenario: Scenario | PreparedScenario) -> gpd.GeoDataFrame:
+    """Divide a scenario's only zone into up to nine, each with `name` and `class`, as `new` does.
+
+    They hold equal shares of the people, or else of the past incidents, or else of the area.
+
+    Raises
+    ------
+    InputError
+        When there are several zones already, or the area is too small to divide.
+    """
+    setup = setup_of(scenario).for_maps()
+    if len(setup.geography.zones) > 1:
+        raise InputError("The area has several zones already. Only a single one can be divided.")
+    made = make_districts(setup.scenario, setup.files, setup.geography)
+    if made is None:
+        raise InputError("The area is too small to divide, as volunteers come from 1 km around.")
+    return made.frame
+
+
+def make_districts(scenario: Scenario, files: Files, geography: Geography) -> Districts | None:
     """Divide the only zone, or return None if it is too small.
 
     The districts are drawn on maps, so any past incidents in `geography` must be blurred. An
-    outline that the user has `drawn` is kept exactly.
+    outline that the user has drawn is kept exactly.
     """
     surface = geography.people()
     shares_of = "people"
     if surface is None:
+        has_incidents = files.past_incidents is not None
         surface = geography.past_incidents if has_incidents else geography.land
         shares_of = "past incidents" if has_incidents else "area"
     points = surface.sample(np.array([_SAMPLES, 0]), np.random.default_rng(0), evenly=True)
@@ -54,7 +76,7 @@ def make_districts(
         return None
 
     outline = geography.zones.shapes[0]
-    if not drawn:
+    if scenario.zones is None:
         outline = outline.buffer(2 * _MARGIN_M).buffer(-_MARGIN_M).simplify(_MARGIN_M / 5)
     west, south, east, north = outline.buffer(1).bounds
     names = []
@@ -65,7 +87,7 @@ def make_districts(
         for column, (left, right) in zip(columns, cuts, strict=True):
             name = "-".join(filter(None, [band, column])).capitalize() or "Centre"
             inside = in_band.take((in_band.x >= left) & (in_band.x < right))
-            street = _main_street(inside, geography, streets)
+            street = _main_street(inside, geography, files.streets)
             names.append(f"{name} ({street})" if street else name)
             shapes.append(outline.intersection(shapely.box(left, low, right, high)))
     in_metres = shapely.segmentize(polygonal(np.array(shapes)), _LONGEST_EDGE_M)

@@ -11,8 +11,9 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
 from importlib import resources
 from itertools import chain, count
+from numbers import Integral, Real
 from pathlib import Path
-from typing import Any
+from typing import Any, ClassVar
 
 import pandas as pd
 from jinja2 import Template
@@ -37,11 +38,12 @@ from cfrsim.studies.check import Check, check
 from cfrsim.studies.new.districts import Districts, make_districts
 from cfrsim.studies.new.from_files import with_log_fitted, with_yearly_incidents
 from cfrsim.studies.new.ideas import BASELINES, with_options_to_try, with_plans_to_try
-from cfrsim.studies.new.tables import amount_table, given, last_year_table, with_past_incidents_used
 
 File = str | os.PathLike[str]
 
 _COMMENT_WIDTH = 98
+
+_PAST_INCIDENTS_SPREAD_M = 500
 
 
 @dataclass(frozen=True, repr=False)
@@ -60,7 +62,11 @@ class NewScenario(BaseResult):
         Those of `check`.
     choices
         What `new` worked out or made, such as the incidents a year and the districts, in sentences.
+    ASSUMED_RULE
+        The sentence that the scenario's `note` has, unless you gave today's alert rule or a note.
     """
+
+    ASSUMED_RULE: ClassVar[str] = "Today's alert rule is assumed."
 
     path: Path
     scenario: Scenario
@@ -154,18 +160,18 @@ def new(
         )
     if activations is not None and log is None:
         raise InputError("--activations needs --log, with the table of responders.")
-    tables = given(
-        zones=given(file=zones),
-        population=given(file=population),
-        streets=given(file=streets),
-        incidents=amount_table("per_year", incidents),
-        volunteers=amount_table("count", volunteers),
-        aeds=amount_table("count", aeds),
-        ambulance=given(calls=given(file=calls), stations=given(file=stations)),
-        replies=given(log=log),
-        costs=given(currency=currency, aed=aed_price, volunteer=volunteer_price),
-        equity=given(file=equity_file, column=equity, worst=worst),
-        observed=last_year_table(last_year or {}),
+    tables = _table(
+        zones=_table(file=zones),
+        population=_table(file=population),
+        streets=_table(file=streets),
+        incidents=_amount_table("per_year", incidents),
+        volunteers=_amount_table("count", volunteers),
+        aeds=_amount_table("count", aeds),
+        ambulance=_table(calls=_table(file=calls), stations=_table(file=stations)),
+        replies=_table(log=log),
+        costs=_table(currency=currency, aed=aed_price, volunteer=volunteer_price),
+        equity=_table(file=equity_file, column=equity, worst=worst),
+        observed=_last_year_table(last_year or {}),
     )
     scenario = Scenario(
         path,
@@ -173,7 +179,7 @@ def new(
         assumptions="typical",
         samples=Scenario.model_fields["samples"].default,
         plans=BASELINES,
-        **with_past_incidents_used(tables, settings),
+        **_with_past_incidents_used(tables, settings),
     )
     return _complete(
         scenario, path, settings, fit_log=log is not None, activations=activations, divide=districts
@@ -196,8 +202,13 @@ def _complete(
     scenario = scenario.with_settings(
         {k: settings[k] for k in settings if k not in option_settings}
     )
+    if fit_log and scenario.replies.log is None:
+        raise InputError(
+            "--log fits the replies, and a setting under replies takes its place. Remove either "
+            "--log or that setting, such as replies.preset."
+        )
     if "note" not in settings and scenario.plans.get("current") == assumed_rule:
-        scenario = scenario.replace(note="Today's alert rule is assumed.")
+        scenario = scenario.replace(note=NewScenario.ASSUMED_RULE)
     cache = StepCache()
     with collect_warnings() as warnings, ExitStack() as stack:
         with asking_doubts():
@@ -240,12 +251,10 @@ def _districts(
     places = {*scenario.where, *chain.from_iterable(scenario.plans.values())}
     if len(geography.zones) > 1 or places != {DEFAULT}:
         return None
-    has_incidents = files.past_incidents is not None
-    if geography.people() is None and has_incidents:
+    if geography.people() is None and files.past_incidents is not None:
         with_past_incidents(geography, scenario, files, cache)  # Refuses those that miss the zone.
         geography = with_blurred_incidents(geography, scenario, files, cache)
-    drawn = scenario.zones is not None
-    return make_districts(geography, files.streets, drawn=drawn, has_incidents=has_incidents)
+    return make_districts(scenario, files, geography)
 
 
 @contextmanager
@@ -277,3 +286,49 @@ def _comments(scenario: Scenario, choices: list[str]) -> str:
     options = [name for name in scenario.options if name.isidentifier() and name.isascii()]
     text = resources.files(__package__).joinpath("template.toml.jinja").read_text(encoding="utf-8")
     return str(Template(text, trim_blocks=True).render(given=has, notes=notes, options=options))
+
+
+def _table(**keys: Any) -> dict[str, Any]:
+    """Return a table of the keys that have a value. An empty table is no value."""
+    return {
+        key: value
+        for key, value in keys.items()
+        if value is not None and not (isinstance(value, dict) and not value)
+    }
+
+
+def _amount_table(number_key: str, number_or_file: object) -> dict[str, Any]:
+    """Return the table of something that is given as a number or as a file."""
+    if isinstance(number_or_file, Real):
+        return {number_key: number_or_file}
+    return _table(file=number_or_file)
+
+
+def _last_year_table(last_year: Mapping[str, float]) -> dict[str, float]:
+    """Return `[observed]`, with whole counts turned into shares of the activations."""
+    table = dict(last_year)
+    activations = table.get("activations")
+    for figure, value in last_year.items():
+        if figure == "activations" or not isinstance(value, Integral):
+            continue
+        if not isinstance(activations, Integral) or not 0 <= value <= activations > 0:
+            raise InputError(
+                f"Last year's {figure} = {value} is a count, so it needs activations, the number "
+                "of treated arrests with an alert, which cannot be smaller. Or give a share, such "
+                "as 0.35."
+            )
+        table[figure] = round(value / activations, 4)
+    return table
+
+
+def _with_past_incidents_used(
+    tables: dict[str, Any], settings: Mapping[str, Any]
+) -> dict[str, Any]:
+    """Spread past incidents out. With no population to go by, let volunteers follow them."""
+    if "file" not in tables.get("incidents", {}):
+        return tables
+    spread = "cell_size_m" if "incidents.cell_size_m" in settings else "smoothing_m"
+    changed = {"incidents": tables["incidents"] | {spread: _PAST_INCIDENTS_SPREAD_M}}
+    if "population" not in tables and "count" in tables.get("volunteers", {}):
+        changed["volunteers"] = tables["volunteers"] | {"follow": "incidents"}
+    return tables | changed

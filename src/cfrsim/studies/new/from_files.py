@@ -3,7 +3,6 @@
 import os
 from collections.abc import Mapping
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 from cfrsim.city.geography import Geography
@@ -12,6 +11,7 @@ from cfrsim.inputs.incidents import read_time_span
 from cfrsim.inputs.layers import label
 from cfrsim.inputs.logs.reader import read_log
 from cfrsim.inputs.questions import questions_under
+from cfrsim.prepared import PreparedScenario, setup_of
 from cfrsim.scenario.behaviour import REPLY_KEYS
 from cfrsim.scenario.editing import split_key
 from cfrsim.scenario.files import Files
@@ -19,6 +19,17 @@ from cfrsim.scenario.model import Scenario
 from cfrsim.studies.calibrate.fits import fit_log
 from cfrsim.studies.calibrate.settings import fitted_tables, with_fit
 from cfrsim.studies.night import NIGHT_HOURS
+
+
+def yearly_incidents(scenario: Scenario | PreparedScenario) -> tuple[float, str] | None:
+    """Return a value for `incidents.per_year` from the dates of past incidents, and its reason.
+
+    It is None if the scenario has an amount already, or no file of incidents with dates.
+    """
+    setup = setup_of(scenario)
+    counted, reasons = with_yearly_incidents(setup.scenario, setup.files, setup.geography)
+    per_year = counted.incidents.per_year
+    return (per_year, reasons[0]) if per_year and reasons else None
 
 
 def with_yearly_incidents(
@@ -30,9 +41,7 @@ def with_yearly_incidents(
     if settings.file is None or past is None or settings.given().keys() & set(settings.one_of):
         return scenario, []
     with silence_warnings():  # The file has been read before.
-        span = read_time_span(
-            settings.file, crs=settings.crs, layer=settings.layer, **settings.reading()
-        )
+        span = read_time_span(settings.file, **settings.reading())
     inside = geography.contains(*geography.projection.to_finite_metres(past.lon, past.lat))
     count = past.weight[inside].sum()
     if not count:
@@ -57,7 +66,7 @@ def with_log_fitted(
 ) -> tuple[Scenario, list[str]]:
     """Put what `calibrate` fits in place of `replies.log`. The user's own figures win."""
     path = scenario.replies.log
-    assert isinstance(path, Path)
+    assert path is not None
     with questions_under("replies"):
         log = read_log(path, activations=activations, **scenario.replies.reading())
     fit = fit_log(log, NIGHT_HOURS, all_told_to_fetch=False)
