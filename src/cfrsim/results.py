@@ -15,17 +15,17 @@ from cfrsim.errors import InputError, suggest
 from cfrsim.prepared import PreparedScenario, ready_to_run
 from cfrsim.report.advice import Advice
 from cfrsim.report.answer import Finding, findings
-from cfrsim.report.assumption_words import sensitivity_table
 from cfrsim.report.choices import choices_table
 from cfrsim.report.comparison import Comparison
 from cfrsim.report.files.kml import write_kml
 from cfrsim.report.files.run_files import OPTIONAL_FILES, run_files
-from cfrsim.report.map.results_map import Outlines
+from cfrsim.report.map.results_map import Outlines, results_map
 from cfrsim.report.observed import observed_table
 from cfrsim.report.overview import overview, zones_in_words
-from cfrsim.report.pages.results_page import page_map, results_page
+from cfrsim.report.pages.results_page import results_page
 from cfrsim.report.result import Files, Page, StudyResult
 from cfrsim.report.tables import by_period, differences, gaps, groups, whole_day, with_shapes
+from cfrsim.report.uncertainty import sensitivity_table
 from cfrsim.scenario.base import ALL
 from cfrsim.scenario.model import Scenario, scenario_error
 from cfrsim.scenario.plain import input_files
@@ -143,7 +143,7 @@ class Results(StudyResult):
         if plan is not None and plan not in plans:
             raise InputError(f'There is no plan "{plan}". {suggest(str(plan), plans)}')
         number = None if plan is None else plans.index(plan)
-        return page_map(self._comparison, Outlines(self._run), number)
+        return results_map(self._comparison, Outlines(self._run), number)
 
     def save(self, out: str | os.PathLike[str], *, per_volunteer: bool = False) -> Path:
         """Write the output folder, whole or not at all, and return the page's path.

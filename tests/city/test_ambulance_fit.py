@@ -15,7 +15,7 @@ from cfrsim.city.ambulance.smoothing import pooled
 from cfrsim.city.ambulance.stations import nearest_distance
 from cfrsim.city.surface import Density
 from cfrsim.projection import Projection
-from cfrsim.report.travel_words import ambulance_facts
+from cfrsim.report.assumptions import ambulance_facts
 from cfrsim.scenario.ambulance import Ambulance, AmbulanceFiles, read_calls_file, read_stations_file
 
 PROJECTION = Projection(174.7, -36.9, 1)

@@ -34,7 +34,7 @@ def test_ticks_span_the_values_with_distinct_labels(values):
     assert all(min(found) - 1e-3 <= value <= max(found) + 1e-3 for value in values)
 
 
-@pytest.mark.parametrize("style", ["line", "points", "steps", "bars"])
+@pytest.mark.parametrize("style", ["line", "points"])
 @pytest.mark.parametrize("y", [[], [2], [math.nan], [0, 0], [1, math.inf, -3]])
 def test_sparse_and_unknown_values_give_a_valid_picture(style, y):
     text = chart(Series("a", range(len(y)), y, style, y_ci=[math.nan] * len(y)))

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import shapely
 
-from cfrsim.report.map import layers
+from cfrsim.report.map import layers, streets
 from cfrsim.report.map.geometry import PageGrid
 from cfrsim.report.map.streets import street_data
 from tests.report.equipped_town import (  # noqa: F401
@@ -94,10 +94,11 @@ def test_outcomes_that_do_not_fit_are_shown_by_zone_only(equipped, monkeypatch):
     assert list(views["alerts"]) == list(views["survivors_per_year"]) == ["zones"]
 
 
-def test_streets_that_do_not_fit_are_left_out_and_said_to_be(equipped):
+def test_streets_that_do_not_fit_are_left_out_and_said_to_be(equipped, monkeypatch):
     lines = equipped._run.setup.files.streets
     grid = PageGrid.around(equipped._run.zone_shapes.geometry.to_numpy())
     whole = street_data(grid, lines)
-    cut = street_data(grid, lines, sum(map(len, whole["tiers"])) - 1)
+    monkeypatch.setattr(streets, "MOST_CHARACTERS", sum(map(len, whole["tiers"])) - 1)
+    cut = street_data(grid, lines)
     assert (whole["partial"], cut["partial"]) == (False, True)
     assert cut["tiers"] == whole["tiers"][:2]

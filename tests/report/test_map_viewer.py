@@ -6,6 +6,7 @@ import json
 import re
 from itertools import product
 from pathlib import Path
+from urllib.parse import urlencode
 
 import folium
 import folium.plugins
@@ -19,7 +20,6 @@ import cfrsim
 from cfrsim.report import numbers
 from cfrsim.report.map.data import pack, pack_half_widths
 from cfrsim.report.map.points import PointSet
-from cfrsim.report.map.results_map import map_link
 from cfrsim.report.map.streets import encode_lines
 from cfrsim.report.map.zone_map import ZoneLayer, zone_map
 from cfrsim.report.render import asset
@@ -245,7 +245,7 @@ def test_the_address_keeps_the_view(open_page, report):
     page.reload()
     assert (page.text_content(".viewer-side"), leaflet(page, where)) == before
 
-    link = map_link(plan=ODD_PLAN, show="survival", zone="Town")
+    link = urlencode({"plan": ODD_PLAN, "show": "survival", "zone": "Town"})
     page.evaluate("(link) => location.hash = link", link)
     page.wait_for_selector(".viewer-panel h3:text('Town')")
     assert [page.input_value(f"[name={name}]") for name in ("plan", "layer")] == ["1", "survival"]
@@ -463,11 +463,11 @@ def test_a_zone_map_takes_cells_and_points(open_page):
     cells = unwrapped(boxes(squares, CRS, worth=[0.25, np.nan], worth_ci=0.05))
     sites = [degrees(place) for place in (LAKE, HILLS)]  # On either side of 180°.
     points = PointSet("New", [p.x for p in sites], [p.y for p in sites], "ranked", ["A", "<B>"])
-    layers = {"worth": ZoneLayer("Worth", "lives", missing="Not tried"), "added": "Added"}
+    layers = {"worth": ZoneLayer("Worth", "lives"), "added": "Added"}
     shown = zone_map(two_zones(added=[1234, 3]), layers, cells=cells, points=[points])
     page = open_page(page_of(shown))
     assert hover(page, TOWN) == "Town 0.25 ± 0.05 lives"
-    assert hover(page, (3000, 1000)) == "Town Not tried"
+    assert hover(page, (3000, 1000)) == "Town No data"
     assert colour(page, (1000, -500)) == "alpha 0"
     assert hover(page, HILLS) == "No. 2 <B>"
     page.uncheck("[name=points-0]")

@@ -9,7 +9,7 @@ from lxml import html
 
 import cfrsim
 from cfrsim.report.additions import new_sites, site_name
-from cfrsim.report.evidence import most_worth_finding_out
+from cfrsim.report.answer.belief import most_worth_finding_out
 from cfrsim.report.rules import in_full
 from cfrsim.scenario.policies import Policy
 from tests.sites import points

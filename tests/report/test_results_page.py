@@ -15,7 +15,7 @@ from tests.report.runs import made_up_run
 @pytest.fixture(autouse=True)
 def no_map(monkeypatch):
     monkeypatch.setattr(module, "Outlines", lambda run: None)
-    monkeypatch.setattr(module, "build_map", lambda *_, **__: SimpleNamespace(embed=Markup))
+    monkeypatch.setattr(module, "results_map", lambda *_, **__: SimpleNamespace(embed=Markup))
     monkeypatch.setattr(module, "assumptions", lambda _: [("Travel", "On <foot>")])
 
 

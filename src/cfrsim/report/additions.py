@@ -9,25 +9,23 @@ from cfrsim.simulation.run import Run
 from cfrsim.simulation.setup import Setup
 
 
-def additions_of(run: Run, plan: int) -> Additions:
+def _additions_of(run: Run, plan: int) -> Additions:
     """Return what a plan adds."""
     by_plan = run.setup.model.additions
     return by_plan[plan] if by_plan else NO_ADDITIONS
 
 
-def site_table(setup: Setup, sites: RegisteredAeds | None) -> pd.DataFrame:
-    """Return each site's `longitude`, `latitude`, `zone` and `street`. The last two may be "".
-
-    Longitudes run on past 180°, as the map's do. A file needs `ranked_sites`.
-    """
+def ranked_sites(setup: Setup, sites: RegisteredAeds | None) -> pd.DataFrame:
+    """Return a row per site, in their order. A `zone` or a `street` is "" if there is none."""
     if sites is None:
-        return pd.DataFrame(columns=["longitude", "latitude", "zone", "street"])
+        return pd.DataFrame(columns=["rank", "longitude", "latitude", "zone", "street"])
     lon, lat = setup.model.city.projection.to_degrees(sites.points.x, sites.points.y)
     zone_names = np.array([*setup.geography.zones.names, ""], object)
     streets = setup.files.streets
     return pd.DataFrame(
         {
-            "longitude": lon,
+            "rank": np.arange(1, len(lon) + 1),
+            "longitude": (lon + 180) % 360 - 180,
             "latitude": lat,
             "zone": zone_names[sites.points.zone],
             "street": streets.nearest_names(lon, lat) if streets else "",
@@ -35,25 +33,18 @@ def site_table(setup: Setup, sites: RegisteredAeds | None) -> pd.DataFrame:
     )
 
 
-def ranked_sites(setup: Setup, sites: RegisteredAeds | None) -> pd.DataFrame:
-    """Return `site_table` for a file: with `rank` first, and longitudes within 180°."""
-    table = site_table(setup, sites)
-    table.insert(0, "rank", np.arange(1, len(table) + 1))
-    return table.assign(longitude=(table["longitude"] + 180) % 360 - 180)
-
-
 def new_sites(run: Run, plan: int) -> pd.DataFrame:
-    """Return the `site_table` of the sites that are certain to get an AED, in the plan's order."""
-    added = additions_of(run, plan)
+    """Return a plan's `ranked_sites`, of those that are certain to get an AED."""
+    added = _additions_of(run, plan)
     sites = added.sites
     if sites is not None and added.site_chances is not None:
         sites = sites.take(np.flatnonzero(added.site_chances == 1))
-    return site_table(run.setup, sites)
+    return ranked_sites(run.setup, sites)
 
 
 def recruits_by_zone(run: Run, plan: int) -> pd.Series:
     """Return the recruits in each zone that has any, by the zone's number, the most first."""
-    volunteers = additions_of(run, plan).volunteers
+    volunteers = _additions_of(run, plan).volunteers
     if volunteers is None:
         return pd.Series(dtype=int)
     counts = pd.Series(volunteers[: len(run.zone_shapes)])

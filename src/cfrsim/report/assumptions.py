@@ -2,26 +2,40 @@
 
 from collections import Counter
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
 from cfrsim.city.aeds import WEEK_HOURS
+from cfrsim.city.ambulance.calls import ACCURACY_SQUARE_M, Accuracy
+from cfrsim.city.ambulance.fit import AmbulanceFit, CallsFit
+from cfrsim.city.ambulance.times import FIT_SPEED_KMH
 from cfrsim.city.amounts import DEFAULT_PER_100K
+from cfrsim.city.streets.build import NEARBY_M
+from cfrsim.city.streets.router import ROAD_KMH, StreetRouter, drives
 from cfrsim.city.volunteers import Roster
-from cfrsim.city.ways import DRIVE_KMH
+from cfrsim.city.ways import DRIVE_KMH, Pace
 from cfrsim.city.zones import IN_ZONES
+from cfrsim.errors import listing
+from cfrsim.inputs.calls import Calls
 from cfrsim.inputs.layers import label
+from cfrsim.inputs.sites import Stations
+from cfrsim.inputs.streets import RoadClass
 from cfrsim.limits import MIN_GROUP
-from cfrsim.report.travel_words import Fact, ambulance_facts, street_facts
+from cfrsim.report.wording import counted
 from cfrsim.scenario import presets
-from cfrsim.scenario.model import has_aeds, period_shares
+from cfrsim.scenario.ambulance import Ambulance, AmbulanceFiles
+from cfrsim.scenario.behaviour import PredictorSettings
+from cfrsim.scenario.model import Scenario, has_aeds, period_shares
 from cfrsim.scenario.placement import ZoneGroup
 from cfrsim.scenario.survival import MODELS
 from cfrsim.simulation.behaviour import Behaviours
 from cfrsim.simulation.parameters import Parameters
 from cfrsim.simulation.setup import Setup
 
-MOST_VARIANTS = 8
+Fact = tuple[str, str]  # a topic and its sentences
+
+_MOST_VARIANTS = 8
 _Say = Callable[[ZoneGroup, Parameters], str]
 
 
@@ -33,62 +47,65 @@ def assumptions(setup: Setup) -> list[Fact]:
             setup.scenario.ambulance, setup.files.ambulance, setup.ambulance_fit
         )
     if setup.streets:
-        facts += street_facts(setup.streets)
+        facts += _street_facts(setup.streets)
     facts += behaviour_assumptions(setup.behaviours, setup.model.city.roster)
     return facts + [("Read from files", sentence) for sentence in setup.readings]
+
+
+# How people behave.
 
 
 def behaviour_assumptions(behaviours: Behaviours, roster: Roster) -> Iterator[Fact]:
     """Yield the assumptions that need no geography."""
     scenario = behaviours.scenario
-    topics: dict[str, _Say] = {
-        "Activation": _activation,
-        "Availability": lambda _, parameters: (
-            f"{parameters.numbers['volunteers.availability']:.0%}"
-        ),
-        "Population column": lambda group, _: str(group.settings.population.value or "default"),
-        "Replies": lambda group, parameters: _replies(behaviours, roster, group, parameters),
-        "Travel": lambda group, parameters: _travel(
-            group, parameters, scenario.streets is not None
-        ),
-        "Timeline": lambda group, parameters: _timeline(behaviours, group, parameters),
-        "Fire and police": _crews,
-        "Patients": _patients,
-        "Fetching an AED": _fetching,
-    }
-    if (
-        len({group.settings.population.value for period in behaviours.local for group in period})
-        < 2
-    ):
-        del topics["Population column"]
-    if not has_aeds(scenario):
-        del topics["Fetching an AED"]
     numbers = [parameters.numbers for parameters in behaviours.all_parameters()]
-    if not any(own["activation.share"] < 1 or own["activation.false_alarms"] for own in numbers):
-        del topics["Activation"]
-    if not any(own["crews.share"] for own in numbers):
-        del topics["Fire and police"]
+    columns = {group.settings.population.value for period in behaviours.local for group in period}
+
+    topics: dict[str, _Say] = {}
+    if any(own["activation.share"] < 1 or own["activation.false_alarms"] for own in numbers):
+        topics["Activation"] = _activation
+    topics["Availability"] = lambda _, own: f"{own.numbers['volunteers.availability']:.0%}"
+    if len(columns) > 1:
+        topics["Population column"] = _population_column
+    topics["Replies"] = partial(_replies, behaviours, roster)
+    topics["Travel"] = partial(_travel, on_streets=scenario.streets is not None)
+    topics["Timeline"] = partial(_timeline, behaviours)
+    if any(own["crews.share"] for own in numbers):
+        topics["Fire and police"] = _crews
+    topics["Patients"] = _patients
+    if has_aeds(scenario):
+        topics["Fetching an AED"] = _fetching
     for title, say in topics.items():
         yield from _variants(behaviours, title, say)
-    if predictor := scenario.predictor:
-        text = (
-            f"Simulated: it recognises {predictor.recall_ignored:.1%} of ignored alerts and "
-            f"{predictor.recall_answered:.1%} of answered ones"
-        )
-        own = "The roster's chance of answering, when below one half, predicts an ignored alert"
-        yield "Predictor", _with_note(own if predictor.source == "roster" else text, predictor.note)
+    if scenario.predictor:
+        yield "Predictor", _predictor(scenario.predictor)
     yield "Coverage", f"A volunteer arrives within {scenario.outcomes.coverage_s:g} s of activation"
+    yield "Survival", _survival(scenario)
+
+
+def _predictor(predictor: PredictorSettings) -> str:
+    text = (
+        f"Simulated: it recognises {predictor.recall_ignored:.1%} of ignored alerts and "
+        f"{predictor.recall_answered:.1%} of answered ones"
+    )
+    if predictor.source == "roster":
+        text = "The roster's chance of answering, when below one half, predicts an ignored alert"
+    return _with_note(text, predictor.note)
+
+
+def _survival(scenario: Scenario) -> str:
     model = MODELS[scenario.outcomes.survival]
-    observed = scenario.outcomes.observed_survival
+    if not model.source:
+        return "Not modelled"
     text = f"The model of {model.source}. Its curve was fitted to {model.fitted_to}"
-    if observed:
+    if observed := scenario.outcomes.observed_survival:
         text += f", and is shifted so that {observed:.1%} survive under the first plan, as observed"
     if (odds := scenario.outcomes.trained_cpr_odds) != 1:
         text += (
             f". A volunteer's trained CPR multiplies the odds by up to {odds:g}, and by less the "
             "sooner a crew or ambulance follows"
         )
-    yield "Survival", text if model.source else "Not modelled"
+    return text
 
 
 def _variants(behaviours: Behaviours, title: str, say: _Say) -> Iterator[Fact]:
@@ -99,20 +116,19 @@ def _variants(behaviours: Behaviours, title: str, say: _Say) -> Iterator[Fact]:
         periods, behaviours.local, behaviours.parameters, strict=True
     ):
         outside = max(group.zones[-1] for group in groups)
-        for group, own in sorted(
-            zip(groups, parameters, strict=True), key=lambda g: len(g[0].keys)
-        ):
+        pairs = zip(groups, parameters, strict=True)
+        for group, own in sorted(pairs, key=lambda pair: len(pair[0].keys)):
             if group.zones[0] < outside:
                 found.setdefault(say(group, own), []).append((period, group))
     places = len({group.keys for uses in found.values() for _, group in uses})
-    for text, uses in list(found.items())[:MOST_VARIANTS]:
+    for text, uses in list(found.items())[:_MOST_VARIANTS]:
         when = list(dict.fromkeys(period for period, _ in uses))
         where = list(dict.fromkeys(group.keys[-1] if group.keys else "" for _, group in uses))
         scope = where[:4] if all(where) and len(where) < places else []
         scope += when if len(when) < len(periods) else []
         yield (f"{title} ({', '.join(scope)})" if scope else title), text
-    if len(found) > MOST_VARIANTS:
-        yield title, f"{len(found) - MOST_VARIANTS:,} more variants are in the scenario"
+    if len(found) > _MOST_VARIANTS:
+        yield title, f"{len(found) - _MOST_VARIANTS:,} more variants are in the scenario"
 
 
 def _activation(group: ZoneGroup, _: Parameters) -> str:
@@ -126,6 +142,10 @@ def _activation(group: ZoneGroup, _: Parameters) -> str:
             "yearly count of alerts and trips, and in no figure per arrest"
         )
     return text
+
+
+def _population_column(group: ZoneGroup, _: Parameters) -> str:
+    return str(group.settings.population.value or "default")
 
 
 def _crews(group: ZoneGroup, _: Parameters) -> str:
@@ -183,7 +203,7 @@ def _roster_answer(roster: Roster, group: ZoneGroup, usual: float) -> float | No
     return float(np.average(np.nan_to_num(chance, nan=usual), weights=weight))
 
 
-def _travel(group: ZoneGroup, parameters: Parameters, on_streets: bool) -> str:
+def _travel(group: ZoneGroup, parameters: Parameters, *, on_streets: bool) -> str:
     travel = group.settings.travel
     line = parameters.speed
     if travel.mode == "drive" and travel.speed_kmh is None:
@@ -250,6 +270,9 @@ def _fetching(group: ZoneGroup, _: Parameters) -> str:
     return ". ".join(parts)
 
 
+# The city.
+
+
 def _city(setup: Setup) -> Iterator[Fact]:
     scenario = setup.scenario
     geography = setup.geography
@@ -258,7 +281,7 @@ def _city(setup: Setup) -> Iterator[Fact]:
     people = geography.people()
     counts = Counter(zones.classes)
     kinds = ", ".join(f"{count:,} of class {name}" for name, count in counts.items())
-    kinds = kinds if len(counts) <= MOST_VARIANTS else f"{len(counts):,} classes"
+    kinds = kinds if len(counts) <= _MOST_VARIANTS else f"{len(counts):,} classes"
     kinds = "" if zones.classes == zones.written_names else f" ({kinds})"
     source = f"{len(zones):,} from {label(scenario.zones.file)}{kinds}" if scenario.zones else ""
     yield "Zones", f"{source or 'The populated area as one zone'}, {zones.area_km2.sum():,.1f} km²"
@@ -311,7 +334,7 @@ def _spread(setup: Setup, table: str) -> str:
     """Say what sampled incidents, volunteers or AEDs are spread by."""
     scenario = setup.scenario
     by_area = [
-        k for k, where in scenario.where.items() if getattr(where, table).per_km2 is not None
+        name for name, where in scenario.where.items() if getattr(where, table).per_km2 is not None
     ]
     evenly = "spread evenly over the zones' area, empty land included"
     if getattr(scenario, table).per_km2 is not None:
@@ -356,3 +379,187 @@ def _aeds(setup: Setup) -> Iterator[Fact]:
         parts.append(f"{amounts} at assumed locations, {_spread(setup, 'aeds')}")
     if parts:
         yield "AEDs", "; and ".join(parts)
+
+
+# Ambulance times.
+
+
+def ambulance_facts(
+    settings: Ambulance, files: AmbulanceFiles, fit: AmbulanceFit
+) -> Iterator[Fact]:
+    """Say where ambulance times come from, and how well they predict."""
+    by_road = fit.service.by_road
+    if fit.calls is None or files.calls is None:
+        yield "Ambulance times", _assumed_times(settings, by_road)
+    else:
+        yield "Ambulance times", _fitted_times(settings, fit.calls, by_road) + _periods(fit.calls)
+        yield "Past ambulance calls", _calls(files.calls, fit.calls)
+    if files.stations is not None:
+        yield "Ambulance stations", _stations(files.stations)
+    if fit.calls is not None and files.calls is not None:
+        yield "Accuracy of ambulance times", _accuracy(fit.calls.accuracy, files.calls.dated)
+
+
+def _assumed_times(settings: Ambulance, by_road: bool) -> str:
+    straight = f"in a straight line at {settings.speed_kmh:g} km/h"
+    way = f"by road (or {straight} where the streets do not reach)" if by_road else straight
+    return (
+        f"A turnout of {settings.turnout_s:g} s plus travel from the nearest station {way}, with "
+        f"a lognormal spread (sigma {settings.sigma:g}).{_scaled(settings)} These are "
+        "assumptions, untested against past calls."
+    )
+
+
+def _fitted_times(settings: Ambulance, fit: CallsFit, by_road: bool) -> str:
+    line = f"{fit.typical.fixed_s:,.0f} s"
+    if settings.stations is not None and by_road:
+        line += f" plus {fit.typical.per_travel_s:.2f} times the drive from the nearest station"
+    elif settings.stations is not None:
+        per_km = fit.typical.per_travel_s * 3600 / FIT_SPEED_KMH
+        line += f" plus {per_km:,.0f} s for each km from the nearest station"
+    if fit.smoothing is None:
+        local = ". Adjusting it by nearby calls did not predict later calls any better"
+    else:
+        local = (
+            f", adjusted by nearby calls. They are smoothed over {fit.smoothing.width_m / 1000:g} "
+            "km, which predicted later calls best, and more widely where they are few"
+        )
+    spread = "as the calls did"
+    if "sigma" in settings.given():
+        spread = f"lognormally (sigma {settings.sigma:g})"
+    return (
+        f"A place's median time is {line}{local}. Times vary around it {spread}.{_scaled(settings)}"
+    )
+
+
+def _scaled(settings: Ambulance) -> str:
+    median_s = settings.median_s
+    return f" The times are scaled to a median of {median_s:g} s." if median_s else ""
+
+
+def _periods(fit: CallsFit) -> str:
+    factors = fit.period_factors
+    if len(factors) < 2:
+        return ""
+    fitted = [f'{factor:.2f} in "{name}"' for name, factor in factors.items() if factor]
+    if fitted:
+        others = " Other periods have too few calls to tell." if len(fitted) < len(factors) else ""
+        return (
+            " Going by the calls in each period's hours, times are multiplied by "
+            f"{', '.join(fitted)}.{others}"
+        )
+    why = "The calls have no local time of day"
+    if fit.has_times_of_day:
+        why = "No period has hours with enough calls"
+    return f" {why}, so the periods differ only by the ambulance keys under [when]."
+
+
+def _calls(calls: Calls, fit: CallsFit) -> str:
+    left_out = {
+        "without a location": calls.unlocated,
+        "with a blank or implausible time": calls.bad_times,
+        "further vehicles at the same incident": calls.further_vehicles,
+        "outside the zones": len(calls.lon) - fit.count,
+    }
+    reasons = ", ".join(f"{count:,} {why}" for why, count in left_out.items() if count)
+    text = (
+        f"{fit.count:,} calls from {calls.label}. Half were reached within {fit.median_s:,.0f} s, "
+        f"and nine in ten within {fit.ninetieth_percentile_s:,.0f} s."
+    )
+    return f"{text} Left out: {reasons}." if reasons else text
+
+
+def _stations(stations: Stations) -> str:
+    sites = len(stations.lon)
+    rows = f", in {stations.rows:,} rows" if stations.rows > sites else ""
+    return f"{counted(sites, 'site')} from {stations.label}{rows}."
+
+
+def _accuracy(accuracy: Accuracy, dated: bool) -> str:
+    first, second = ("earlier", "later") if dated else ("first", "second")
+    sentences = [
+        f"Fitted to the {first} half of the calls, the model misses those of the {second} half by "
+        f"a median of {accuracy.error_s:,.0f} s. One constant time misses them by "
+        f"{accuracy.constant_error_s:,.0f} s."
+    ]
+    if np.isfinite(accuracy.correlation):
+        sentences.append(
+            f"Its times for squares of {ACCURACY_SQUARE_M / 1000:g} km have a correlation of "
+            f"{accuracy.correlation:.2f} with their real means."
+        )
+    if dated:
+        sentences.append(
+            f"The median time was {accuracy.earlier_median_s:,.0f} s in the earlier half and "
+            f"{accuracy.later_median_s:,.0f} s in the later, and the simulation uses both."
+        )
+    else:
+        sentences.append(
+            "No column of dates was found, so the halves follow the file's order. Name one with "
+            'date = "...".'
+        )
+    return " ".join(sentences)
+
+
+# Streets.
+
+
+def _street_facts(router: StreetRouter) -> Iterator[Fact]:
+    """Say which streets volunteers use, and whom those do not serve."""
+    yield "Streets", _network(router)
+    if Pace.WALK_SPEED_LINE in router.paces:
+        yield "Detours", _detour(router)
+    yield "Away from streets", _away_from_streets(router)
+    if share := router.fit.share_cut_off:
+        text = (
+            f"In a sample of neighbours within {NEARBY_M:,} m of each other, {_percent(share)} "
+            "have no way between them along the streets. A volunteer who is cut off from the "
+            "patient never arrives."
+        )
+        yield "Cut off", text
+
+
+def _network(router: StreetRouter) -> str:
+    text = (
+        "Volunteers are alerted by straight-line distance, and then travel along the streets in "
+        f"{router.lines.source}."
+    )
+    if not all(map(drives, router.paces)):
+        text += " Walkers keep off motorways and ignore one-way signs."
+        classes = router.lines.rules.road_class
+        if classes.max() >= RoadClass.STREET and RoadClass.PATH not in classes:
+            text += " The file marks no footpaths, so some walks are longer than in reality."
+    if any(map(drives, router.paces)):
+        text += " Drivers obey one-way signs."
+    if Pace.DRIVE_ROAD_SPEEDS in router.paces:
+        text += (
+            f" Their speeds are assumed: {ROAD_KMH[RoadClass.STREET]} km/h on ordinary streets, "
+            f"rising to {ROAD_KMH[RoadClass.MOTORWAY]} on motorways."
+        )
+    return text
+
+
+def _detour(router: StreetRouter) -> str:
+    walk_m = 500 * router.usual_detour.at(np.array([500.0]))[0]
+    return (
+        f"Here, 500 m in a straight line is on average a walk of {round(walk_m, -1):,.0f} m. The "
+        "travel speeds were measured against straight lines and already allow for a usual detour, "
+        "so a way that is less direct than usual costs time, and a more direct one saves some."
+    )
+
+
+def _away_from_streets(router: StreetRouter) -> str:
+    fit = router.fit
+    reach = f"{router.max_off_street_m:,.0f} m"
+    if not fit.share_far:
+        return f"Everyone in the zones lives within {reach} of a street."
+    text = (
+        f"{_percent(fit.share_far).capitalize()} of people live more than {reach} from a street. "
+        "Trips from or to them go in straight lines."
+    )
+    if fit.zones_missed:
+        text += f" The streets do not reach most of the people in {listing(fit.zones_missed)}."
+    return text
+
+
+def _percent(share: float) -> str:
+    return "under 0.1%" if share < 0.001 else f"{share:.1%}"

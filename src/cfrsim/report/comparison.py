@@ -10,13 +10,15 @@ from cfrsim.report.advice import Advice
 from cfrsim.report.gains import is_clear_gain
 from cfrsim.report.measures import (
     NO_CHANGE,
+    SURVIVAL_OUTCOMES,
     SURVIVORS,
     Figures,
     Measure,
     Readings,
     headline,
-    measures,
+    measures_in,
 )
+from cfrsim.report.provenance import provenance
 from cfrsim.report.uncertainty import UncertaintyReport
 from cfrsim.report.wording import counted, joined, mid_sentence, plan_label
 from cfrsim.scenario.base import ALL
@@ -53,6 +55,8 @@ class Comparison:
         The estimates by class and by zone.
     outcomes
         Each outcome worth showing, by column.
+    headline
+        The few that are shown where room is short.
     objective
         The outcome that plans are ranked by.
     advice
@@ -64,10 +68,11 @@ class Comparison:
         self.advice = advice
         self.classes = Figures.of(run, "class")
         self.zones = Figures.of(run, "zone")
-        known = measures(self.classes, run.scenario.outcomes.coverage_s)
+        known = measures_in(self.classes.values, run.scenario.outcomes.coverage_s)
         self.outcomes = {column: Readings(self.classes, known[column]) for column in known}
+        self.headline = headline(known)
         aim = advice.objective if advice else None
-        self.objective = self.outcomes[aim if aim in known else headline(known)[0].column]
+        self.objective = self.outcomes[aim if aim in known else self.headline[0].column]
 
     def label(self, plan: int) -> str:
         """Return what a table calls a plan."""
@@ -155,6 +160,11 @@ class Comparison:
         return self.best_free or self.best_value or self._best_of(self.ranking) or BASELINE
 
     @cached_property
+    def mapped(self) -> int:
+        """The plan that the map opens on: the chosen one, or else the first that alerts anyone."""
+        return self.chosen or int(np.argmax(self.outcomes["alerts"].values[:, 0, 0] > 0))
+
+    @cached_property
     def featured(self) -> list[int]:
         """The baseline, then the best plans in order, with all that the answer speaks of."""
         named = {self.chosen, self.best_value, self.best_without_more_alerts}
@@ -175,6 +185,11 @@ class Comparison:
         """One volunteer's alerts a year, by plan's name and class."""
         rows = self.run.workload[self.run.workload["zone"] == ALL]
         return rows.drop_duplicates(["plan", "class"]).set_index(["plan", "class"])
+
+    @cached_property
+    def provenance(self) -> pd.DataFrame:
+        """Each key figure, with its source."""
+        return provenance(self.run.setup)
 
     def tied_with(self, plan: int) -> list[int]:
         """Return the other plans whose middle figure is within noise of a plan's."""
@@ -204,7 +219,7 @@ class Comparison:
         widening = NormalDist().inv_cdf(_TAIL / len(change)) / NormalDist().inv_cdf(_TAIL)
         least = widening * half_width
         # Every gain in survival is a small share of it, so no loss in it is too small to matter.
-        if column not in (SURVIVORS, "survival"):
+        if column not in SURVIVAL_OUTCOMES:
             least = np.maximum(least, _NEGLIGIBLE_SHARE * self.zones.value(column)[BASELINE, 0])
         losing = np.flatnonzero(change < -least)
         return list(self.run.zone_shapes["zone"].iloc[losing[np.argsort(change[losing])]])

@@ -23,9 +23,10 @@ from cfrsim.simulation.gain import Gain
 from cfrsim.simulation.run import Level, Run
 
 SURVIVORS = "survivors_per_year"
+SURVIVAL_OUTCOMES = (SURVIVORS, "survival")
 
 # Plans are ranked by the first of these that is known.
-_OBJECTIVES = (SURVIVORS, "survival", "coverage")
+_OBJECTIVES = (*SURVIVAL_OUTCOMES, "coverage")
 _HEADLINE = ("coverage", "before_ambulance", "aed_before_ambulance", "alerts", "redundant_arrivals")
 _ASKED_OF_VOLUNTEERS = [outcome.name for outcome in OUTCOMES if outcome.unit == "count"]
 # Each outcome's label, and what it means.
@@ -211,11 +212,6 @@ class Readings:
         if not incidents > 0:
             return ""
         return figure(abs(per_incident) * incidents, half_width * incidents)
-
-
-def measures(figures: Figures, coverage_s: float) -> dict[str, Measure]:
-    """Return the outcomes of a run that are worth showing, by column."""
-    return measures_in(figures.values, coverage_s)
 
 
 def measures_in(table: pd.DataFrame, coverage_s: float) -> dict[str, Measure]:

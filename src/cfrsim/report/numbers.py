@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 UNKNOWN = "–"
 _MOST_DECIMALS = 3
+_UNIT_SUFFIXES = {"km/h": " km/h", "metres": " m"}
 
 
 def number(value: float | None, digits: int = 0, *, signed: bool = False) -> str:
@@ -74,6 +75,16 @@ def duration(seconds: float) -> str:
     return f"{minutes} min {rest} s" if rest else f"{minutes} min"
 
 
+def quantity(value: float, unit: str) -> str:
+    """Say a setting's value with its unit."""
+    if unit == "seconds":
+        return f"{value:.0f} s" if value < 180 else f"{round(value / 60, 1):g} min"
+    if unit == "share":
+        return f"{value:.0%}" if value >= 0.1 else f"{round(100 * value, 1):g}%"
+    digits = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
+    return digits + _UNIT_SUFFIXES.get(unit, "")
+
+
 def percent(share: float | None, digits: int = 1) -> str:
     """Format a share of one as a percentage."""
     return UNKNOWN if share is None or math.isnan(share) else f"{number(100 * share, digits)}%"
@@ -95,11 +106,11 @@ def decimals(step: float) -> int:
     return max(0, -math.floor(math.log10(step) + 1e-9))
 
 
-def digits_for(values: ArrayLike, least: int = 0) -> int:
-    """Return the decimals, from `least` to 4, that give a typical value two figures."""
+def digits_for(values: ArrayLike) -> int:
+    """Return the decimals, at most 4, that give a typical value two figures."""
     sizes = np.abs(np.asarray(values, dtype=float))
     sizes = sizes[np.isfinite(sizes) & (sizes > 0)]
     if not sizes.size:
-        return least
+        return 0
     second_digit = float(np.median(sizes)) / 10
-    return min(4, max(least, decimals(second_digit)))
+    return min(4, decimals(second_digit))

@@ -9,7 +9,7 @@ from cfrsim.simulation.observed import ObservedFigure
 
 _COLUMNS = ["figure", "observed", "low", "high", "modelled", "fitted"]
 # What happened at an activation that counts towards each figure.
-EVENTS = {
+_EVENTS = {
     "with_accept": "a volunteer accepted",
     "with_arrival": "a volunteer arrived",
     "first_on_scene": "a volunteer was first",
@@ -34,7 +34,7 @@ def observed_sentence(each: ObservedFigure) -> str:
 
     interval = "" if math.isnan(each.low) else f" ({points(each.low)} to {points(each.high)})"
     last_year = (
-        f"Last year {EVENTS[each.figure]} at {points(each.observed)}%{interval} of activations"
+        f"Last year {_EVENTS[each.figure]} at {points(each.observed)}%{interval} of activations"
     )
     modelled = f"{points(each.modelled)}%"
     if each.fitted and (each.missed or each.outside_interval):

@@ -4,7 +4,7 @@ import geopandas as gpd
 import pandas as pd
 
 from cfrsim.report.comparison import BASELINE, Comparison
-from cfrsim.report.measures import Measure, Reading, Readings, headline
+from cfrsim.report.measures import Reading, Readings
 from cfrsim.report.wording import plan_label
 
 _VERDICTS = {1: "better", 0: "", -1: "worse"}
@@ -14,7 +14,7 @@ def overview(comparison: Comparison) -> pd.DataFrame:
     """Return a row per plan and main outcome."""
     rows = []
     for plan, name in enumerate(comparison.run.plans):
-        for measure in _main_measures(comparison):
+        for measure in comparison.headline:
             outcome = comparison.outcomes[measure.column]
             change = Reading("") if plan == BASELINE else outcome.change(plan)
             rows.append(
@@ -34,7 +34,7 @@ def overview(comparison: Comparison) -> pd.DataFrame:
 def zones_in_words(comparison: Comparison) -> gpd.GeoDataFrame:
     """Return the zones for `write_kml`, each described by its rule and outcomes under each plan."""
     rules = comparison.zones.text("policy")
-    outcomes = [Readings(comparison.zones, measure) for measure in _main_measures(comparison)]
+    outcomes = [Readings(comparison.zones, measure) for measure in comparison.headline]
 
     def description(zone: int) -> str:
         paragraphs = []
@@ -48,7 +48,3 @@ def zones_in_words(comparison: Comparison) -> gpd.GeoDataFrame:
     zones = comparison.run.zone_shapes[["zone", "class", "geometry"]]
     descriptions = [description(zone) for zone in range(len(zones))]
     return zones.rename(columns={"zone": "name"}).assign(description=descriptions)
-
-
-def _main_measures(comparison: Comparison) -> list[Measure]:
-    return headline({column: outcome.measure for column, outcome in comparison.outcomes.items()})

@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from cfrsim.report.assumption_words import quantity
+from cfrsim.report.numbers import quantity
 from cfrsim.scenario.model import has_aeds
 from cfrsim.scenario.uncertain import SETTINGS, SURVIVAL
 from cfrsim.simulation.parameters import AMBULANCE_TIME, SPEED, Basis, Parameters

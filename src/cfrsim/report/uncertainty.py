@@ -1,15 +1,77 @@
-"""How sure a comparison is: how often each plan wins, and where the winner changes."""
+"""Uncertain assumptions in words, and how sure they leave a comparison of plans."""
 
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from cfrsim.report.assumption_words import assumption_label, short_label, value_text
 from cfrsim.report.measures import Measure
-from cfrsim.report.numbers import percent
+from cfrsim.report.numbers import percent, quantity
 from cfrsim.report.wording import mid_sentence, plan_label, the_plan
+from cfrsim.scenario.uncertain import SETTINGS
 from cfrsim.simulation.uncertainty.assumption import Assumption
 from cfrsim.simulation.uncertainty.sensitivity import Sensitivity, TurningPoint
+
+_JOINT_LABELS: dict[tuple[str, ...], str] = {
+    ("replies.accept_delay_s", "replies.reject_delay_s"): "Time to reply",
+}
+_WITH_OWN_CHANCES = {
+    "replies.accept": " instead of rejecting",
+    "replies.reject": " instead of ignoring",
+}
+
+
+def short_label(assumption: Assumption) -> str:
+    """Name an assumption for a reader, such as "Travel speed (rural)"."""
+    label = _JOINT_LABELS.get(assumption.moves, SETTINGS[assumption.key].label)
+    if assumption.with_own_chances:
+        label += _WITH_OWN_CHANCES[assumption.key]
+    if assumption.place:
+        names = assumption.place[1::2]  # without "where" and "when"
+        label += f" ({', '.join(names)})"
+    return label
+
+
+def assumption_label(assumption: Assumption) -> str:
+    """Name an assumption, and say how it is varied where that is not plain."""
+    label = short_label(assumption)
+    if assumption.partly_replaced:
+        label += " (where [uncertain] does not name it)"
+    if len(set(assumption.ends.values())) > 1:
+        label += " (local values moving in step)"
+    return label
+
+
+def value_text(assumption: Assumption, value: float | str) -> str:
+    """Say a value of an assumption, such as "8 min", or "× 0.67" if it scales several values."""
+    if isinstance(value, str):
+        return value
+    unit = SETTINGS[assumption.key].unit
+    if not assumption.scaled:
+        return quantity(value, unit)
+    if not isinstance(assumption.setting, float):
+        return f"× {value:.2f}".rstrip("0").rstrip(".")
+    scaled = assumption.setting * value
+    return quantity(min(scaled, 1) if unit == "share" else scaled, unit)
+
+
+def value_words(assumption: Assumption, value: float | str) -> str:
+    """Return `value_text` for a page, where a survival model's name has no underscores."""
+    return plan_label(value) if isinstance(value, str) else value_text(assumption, value)
+
+
+def sensitivity_table(sensitivity: Sensitivity) -> pd.DataFrame:
+    """Return the table of one assumption at a time, with `label` and `value_text` added."""
+    by_name = {assumption.name: assumption for assumption in sensitivity.assumptions}
+    table = sensitivity.table.copy()
+    assumptions = [by_name[name] for name in table["assumption"]]
+    after_unit = list(table.columns).index("unit") + 1
+    table.insert(after_unit, "label", list(map(assumption_label, assumptions)))
+    table.insert(after_unit + 1, "value_text", list(map(value_text, assumptions, table["value"])))
+    return table
+
+
+# How sure a comparison is.
 
 
 class AssumptionRow(NamedTuple):
@@ -24,27 +86,18 @@ class UncertaintyReport:
     """A run's sensitivity, ready to be shown. A plan is given by its number.
 
     A *case* is one joint draw of the uncertain assumptions. Pages call it a set of assumptions.
-
-    Attributes
-    ----------
-    gains
-        In the objective, by case and plan.
-    cases
-        How many there are.
-    unbeaten
-        By plan, the share of the cases in which no other plan does better.
     """
 
     def __init__(self, sensitivity: Sensitivity, plans: list[str], objective: Measure) -> None:
         self._sensitivity = sensitivity
         self._plans = plans
-        self.gains = sensitivity.joint[objective.column]
-        self.cases = len(self.gains)
-        self.unbeaten = np.mean(self.gains >= self.gains.max(axis=1, keepdims=True), axis=0)
+        gains = sensitivity.joint[objective.column]  # by case and plan
+        self.cases = len(gains)
+        self._unbeaten = np.mean(gains >= gains.max(axis=1, keepdims=True), axis=0)
 
     def best_in(self, plan: int) -> str:
         """Return the share of the cases in which no other plan does better."""
-        return percent(self.unbeaten[plan], 0)
+        return percent(self._unbeaten[plan], 0)
 
     def loses_when(self, plan: int) -> str:
         """Say which single assumption comes nearest to making a plan lose, if any does."""
@@ -71,11 +124,6 @@ class UncertaintyReport:
         leader = the_plan(self._plans[turn.leader])
         outcome = "does best instead" if turn.overall else f"overtakes {leader}"
         return f"With {_condition(turn)}, {rival} {outcome}."
-
-
-def value_words(assumption: Assumption, value: float | str) -> str:
-    """Word a value of an assumption, which for a survival model is its name."""
-    return plan_label(value) if isinstance(value, str) else value_text(assumption, value)
 
 
 def _row(assumption: Assumption) -> AssumptionRow:

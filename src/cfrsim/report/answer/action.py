@@ -1,5 +1,7 @@
 """What should we do? The plan that is put forward, in words, and what it would bring."""
 
+from functools import partial
+
 from cfrsim.report import gains
 from cfrsim.report.answer.finding import Finding
 from cfrsim.report.choices import gain_in_words, purchases
@@ -17,8 +19,8 @@ from cfrsim.report.rules import (
 )
 from cfrsim.report.wording import capitalised, counted, joined, paragraph, sentence, the_plan
 
-_KEY = "gain"
-_QUESTION = "What should we do?"
+_finding = partial(Finding, key="gain", question="What should we do?")
+
 _MOST_NAMES = 3
 _VERY_FEW = 10_000  # one in so many patients
 
@@ -36,9 +38,7 @@ def what_to_do(comparison: Comparison) -> Finding:
         more = [rule, paragraph(*advice.remarks)]
     else:
         more = [paragraph(rule, _rivals(comparison, plan))]
-    return Finding(
-        key=_KEY,
-        question=_QUESTION,
+    return _finding(
         lead=advice.action if advice and advice.action else _action(comparison, plan),
         result=sentence(gain_in_words(comparison, plan)),
         more=more,
@@ -64,9 +64,7 @@ def _lone_plan(comparison: Comparison) -> Finding:
     if SURVIVORS in outcomes:
         survivors = outcomes[SURVIVORS].value(BASELINE).text
         support = paragraph(support, f"About {survivors} patients a year survive.")
-    return Finding(
-        key=_KEY,
-        question=_QUESTION,
+    return _finding(
         lead=lead,
         more=[support],
         remedy="To see what a change would bring, add a second plan, or run cfrsim decide.",
@@ -81,9 +79,7 @@ def _no_change(comparison: Comparison) -> Finding:
         name = the_plan(comparison.run.plans[runner_up])
         more.append(f"The best of them, {name}, gives {gain_in_words(comparison, runner_up)}.")
     own_words = advice.action if advice else ""
-    return Finding(
-        key=_KEY,
-        question=_QUESTION,
+    return _finding(
         lead=own_words or "Keep things as they are.",
         result="" if own_words else "Nothing that was tried does clearly better.",
         more=more,

@@ -3,31 +3,38 @@
 import pandas as pd
 
 from cfrsim.report.answer.finding import Finding
-from cfrsim.report.assumption_words import short_label, value_text
 from cfrsim.report.comparison import BASELINE, Comparison
-from cfrsim.report.evidence import FROM_RECORDS, most_worth_finding_out
 from cfrsim.report.field_evidence import field_record
 from cfrsim.report.observed import observed_sentence
-from cfrsim.report.provenance import provenance
+from cfrsim.report.uncertainty import short_label, value_text
 from cfrsim.report.wording import joined, mid_sentence, paragraph
+from cfrsim.scenario.uncertain import SURVIVAL
+from cfrsim.simulation.parameters import AMBULANCE_TIME
+from cfrsim.simulation.uncertainty.assumption import Assumption
 
-_KEY = "belief"
-_QUESTION = "Why believe it?"
 _FLATTERING = (
     "This keeps the published study's defaults, which flatter volunteers. For figures nearer to "
     'real services, put assumptions = "typical" in the scenario.'
 )
 _NO_TRIAL = "We know of no randomised trial that shows a gain in survival."
 _GIVE_LAST_YEAR = "To test the model on your service, add last year's counts to the study."
+_FROM_RECORDS = ("measured", "fitted")
+# No service can settle these from its own records.
+_BEYOND_LOCAL_DATA = (SURVIVAL, "outcomes.trained_cpr_odds")
+# Settings that have no row of their own among the sources, and the row that speaks for each.
+_SPOKEN_FOR = {
+    "replies.reject": "replies.accept",
+    "replies.reject_delay_s": "replies.accept_delay_s",
+}
 
 
 def why_believe_it(comparison: Comparison) -> Finding:
     """Return the grounds for the answer, and the greatest doubt."""
     scenario = comparison.run.scenario
-    source = provenance(comparison.run.setup)["source"]
+    source = comparison.provenance["source"]
     return Finding(
-        key=_KEY,
-        question=_QUESTION,
+        key="belief",
+        question="Why believe it?",
         lead=_verdict(source),
         more=[
             paragraph(_other_sources(source), _record(comparison), _last_year(comparison)),
@@ -39,7 +46,7 @@ def why_believe_it(comparison: Comparison) -> Finding:
 
 
 def _verdict(source: pd.Series) -> str:
-    known = int(source.isin(FROM_RECORDS).sum())
+    known = int(source.isin(_FROM_RECORDS).sum())
     if not known:
         return f"It rests on assumptions: none of its {len(source)} key figures is from local data."
     verb = "comes" if known == 1 else "come"
@@ -105,3 +112,29 @@ def _worth_finding_out(comparison: Comparison) -> str:
     value = "" if assumption.usual is None else value_text(assumption, assumption.usual)
     assumed = f" ({value} is assumed)" if value and not value.startswith("×") else ""
     return f"Most worth finding out: {label}{assumed}."
+
+
+def most_worth_finding_out(comparison: Comparison, plan: int) -> Assumption | None:
+    """Return the assumption that moves a plan's gain most, of those that could yet be measured."""
+    sensitivity = comparison.run.sensitivity
+    figures = comparison.provenance
+    settled = {*figures["key"][figures["source"].isin(_FROM_RECORDS)], *_BEYOND_LOCAL_DATA}
+    rows = sensitivity.table[sensitivity.table["plan"] == comparison.run.plans[plan]]
+    by_assumption = rows.groupby("assumption")[comparison.objective.measure.column]
+    swing = by_assumption.max() - by_assumption.min()
+    open_questions = [
+        assumption
+        for assumption in sensitivity.assumptions
+        if _source_key(assumption) not in settled and swing.get(assumption.name, 0) > 0
+    ]
+    return max(open_questions, key=lambda assumption: swing[assumption.name], default=None)
+
+
+def _source_key(assumption: Assumption) -> str:
+    """Return the key under which `provenance` gives an assumption's source."""
+    table, _ = assumption.key.split(".")
+    if table == "ambulance":
+        return AMBULANCE_TIME
+    if assumption.is_amount_of(table):
+        return "incidents.per_year" if table == "incidents" else f"{table}.count"
+    return _SPOKEN_FOR.get(assumption.key, assumption.key)

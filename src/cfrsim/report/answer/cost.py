@@ -1,6 +1,7 @@
 """What does it cost? In money, and in what is asked of volunteers."""
 
 import math
+from functools import partial
 
 from cfrsim.report import gains
 from cfrsim.report.answer.finding import Finding
@@ -20,8 +21,8 @@ from cfrsim.simulation.costs import ValueForMoney
 from cfrsim.simulation.gain import Gain
 from cfrsim.simulation.options import Option
 
-_KEY = "cost"
-_QUESTION = "What does it cost?"
+_finding = partial(Finding, key="cost", question="What does it cost?")
+
 _NOTABLE_FALSE_ALARMS = 1.01
 _MANY_MORE = 1.1  # times today's needless trips, to be worth a sentence
 _NOT_COUNTED = "Hospital care is not counted."
@@ -37,24 +38,18 @@ def what_it_costs(comparison: Comparison) -> Finding:
     option = comparison.option(plan)
     value = comparison.value_for_money(plan)
     if option is None or value is None:
-        return Finding(
-            key=_KEY,
-            question=_QUESTION,
+        return _finding(
             lead=alerts if plan == BASELINE else f"There is nothing to buy. {alerts}",
             more=[burden, _what_money_would_buy(comparison), remarks],
             remedy=_how_to_weigh_purchases(comparison),
         )
     if math.isnan(value.cost_per_year):
-        return Finding(
-            key=_KEY,
-            question=_QUESTION,
+        return _finding(
             lead=f"No price was given. {alerts}",
             more=[burden, remarks],
             remedy="" if remarks and not purchases(comparison, plan) else _GIVE_PRICES,
         )
-    return Finding(
-        key=_KEY,
-        question=_QUESTION,
+    return _finding(
         lead=_price(comparison, value),
         more=[
             paragraph(

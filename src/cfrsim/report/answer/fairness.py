@@ -1,23 +1,24 @@
 """Is it fair? Whether the worst off share in the gain, and who is worse off than today."""
 
+from functools import partial
+
 import numpy as np
 
 from cfrsim.report.answer.finding import Finding
 from cfrsim.report.comparison import BASELINE, Comparison, worse
 from cfrsim.report.gains import exceeds_noise
-from cfrsim.report.measures import Figures, Readings
+from cfrsim.report.measures import SURVIVAL_OUTCOMES, Figures, Readings
 from cfrsim.report.numbers import figure, percent, share
 from cfrsim.report.wording import counted, joined, mid_sentence, paragraph, plan_label
 from cfrsim.simulation.equity import GROUP, Equity, spread_per_head
 from cfrsim.simulation.gain import Gain
 from cfrsim.simulation.gaps import Gap
 
-_KEY = "losers"
-_QUESTION = "Is it fair?"
+_finding = partial(Finding, key="losers", question="Is it fair?")
+
 _MOST_NAMES = 3
 _MOST_CLASSES = 5
 _LEFT_BEHIND = 2 / 3  # a class that gets less of the gain than this part of its share of arrests
-_TOLD_ELSEWHERE = ("survivors_per_year", "survival")
 _NO_HELP_IN_ITSELF = ("with_accept", "with_arrival")  # the ambulance may be there already
 _SPREAD_WORDS = {"incidents": "arrests", "volunteers": "volunteers", "aeds": "AEDs"}
 
@@ -29,9 +30,7 @@ def is_it_fair(comparison: Comparison) -> Finding:
     gap = comparison.gap
     losers = _losers(comparison, plan)
     if equity is not None and gap is not None:
-        return Finding(
-            key=_KEY,
-            question=_QUESTION,
+        return _finding(
             lead=_gap_today(gap) if plan == BASELINE else _gap_change(gap, plan),
             more=[
                 paragraph(
@@ -44,9 +43,7 @@ def is_it_fair(comparison: Comparison) -> Finding:
     remedy = "To compare rich and poor areas, add a column of deprivation to the study."
     if equity is not None:
         remedy = "The groups chosen for fairness are too small to compare. Use fewer."
-    return Finding(
-        key=_KEY,
-        question=_QUESTION,
+    return _finding(
         lead=_not_reached(comparison, plan) if plan == BASELINE else losers,
         more=[
             paragraph(
@@ -204,7 +201,7 @@ def _losses_in_reach(comparison: Comparison, plan: int) -> list[str]:
 
 def _losses_in_objective(comparison: Comparison, plan: int) -> list[str]:
     objective = comparison.objective.measure
-    in_survival = objective.column.startswith("surviv")
+    in_survival = objective.column in SURVIVAL_OUTCOMES
     falls = "survival falls" if in_survival else worse(objective)
     losses = []
     if zones := _losing_zones(comparison, plan, objective.column):
@@ -223,7 +220,7 @@ def _lesser_losses(comparison: Comparison, plan: int) -> list[str]:
     for column, outcome in comparison.outcomes.items():
         measure = outcome.measure
         is_for_patients = measure.seconds or measure.benefit
-        if not is_for_patients or column in _TOLD_ELSEWHERE + _NO_HELP_IN_ITSELF:
+        if not is_for_patients or column in SURVIVAL_OUTCOMES + _NO_HELP_IN_ITSELF:
             continue
         if comparison.is_worse(plan, column):
             change = outcome.change(plan).text

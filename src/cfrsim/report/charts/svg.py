@@ -6,7 +6,7 @@ This module lays a chart out, and its template in ``templates/`` draws it.
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise, product
+from itertools import product
 from typing import Literal, NamedTuple
 
 from markupsafe import Markup
@@ -50,8 +50,6 @@ class Series:
     ----------
     label
         The name in the legend ("" for none).
-    style
-        "steps" holds each value until the next `x`; "bars" are centred on `x`.
     y_ci
         Half-widths of intervals: a band round a line, otherwise whiskers.
     point_labels
@@ -63,7 +61,7 @@ class Series:
     label: str
     x: Iterable[float]
     y: Iterable[float]
-    style: Literal["line", "points", "steps", "bars"] = "line"
+    style: Literal["line", "points"] = "line"
     y_ci: Iterable[float] | None = None
     point_labels: Iterable[str] | None = None
     reference: bool = False
@@ -113,29 +111,12 @@ def xy_chart(
     """
     points = [_points(one) for one in series]
     all_points = [point for some in points for point in some]
-    bar_series = [index for index, one in enumerate(series) if one.style == "bars"]
-    bar_xs = sorted({point.x for index in bar_series for point in points[index]})
-    bar_spacing = min((right - left for left, right in pairwise(bar_xs)), default=1.0)
-
-    bar_edges = [x + side * bar_spacing / 2 for x in bar_xs for side in (-1, 1)]
-    x_ticks = ticks([*x_include, *bar_edges, *(point.x for point in all_points)])
     interval_ends = [point.y + side * point.ci for point in all_points for side in (-1, 1)]
-    bar_base = [0] if bar_series else []
-    y_ticks = ticks([*y_include, *interval_ends, *bar_base])
+    x_ticks = ticks([*x_include, *(point.x for point in all_points)])
+    y_ticks = ticks([*y_include, *interval_ends])
     left = 10 + _LETTER_WIDTH * max(map(len, y_ticks.values()))
     x = Axis(low=min(x_ticks), high=max(x_ticks), start=left, end=_WIDTH - 16)
     y = Axis(low=min(y_ticks), high=max(y_ticks), start=_HEIGHT - _AXIS_HEIGHT, end=12)
-
-    drawn = []
-    for index, one in enumerate(series):
-        bar = _bar_place(index, bar_series, bar_spacing)
-        drawn.append(
-            {
-                **_appearance(one, index),
-                **_paths(one.style, points[index], x, y, bar),
-                "summary": _summary(one.label, points[index]),
-            }
-        )
     return render_part(
         "chart.html",
         title=title,
@@ -146,7 +127,7 @@ def xy_chart(
         y=y,
         x_ticks=x_ticks,
         y_ticks=y_ticks,
-        series=drawn,
+        series=[_draw(one, index, points[index], x, y) for index, one in enumerate(series)],
         labels=_place_labels(all_points, x, y),
     )
 
@@ -198,11 +179,20 @@ class _Point(NamedTuple):
     label: str
 
 
-class _BarPlace(NamedTuple):
-    """How wide a series' bars are and how far off centre, in the units of x."""
+@dataclass
+class _Drawing:
+    """One series as `chart.html` draws it. A path is "" if there is nothing of its kind."""
 
-    width: float = 0.0
-    shift: float = 0.0
+    label: str
+    summary: str
+    colour: str
+    dash: str
+    shape: str  # of its markers
+    markers: list[tuple[str, str]]  # each one's place and tooltip
+    line: str = ""
+    area: str = ""
+    band: str = ""
+    whiskers: str = ""
 
 
 def _points(series: Series) -> list[_Point]:
@@ -221,73 +211,36 @@ def _points(series: Series) -> list[_Point]:
     ]
 
 
-def _bar_place(index: int, bar_series: list[int], spacing: float) -> _BarPlace:
-    """Set the series that have bars side by side."""
-    if index not in bar_series:
-        return _BarPlace()
-    width = 0.9 * spacing / len(bar_series)
-    middle = (len(bar_series) - 1) / 2
-    return _BarPlace(width=width, shift=width * (bar_series.index(index) - middle))
-
-
-def _appearance(series: Series, index: int) -> dict[str, object]:
-    return {
-        "label": series.label,
-        "style": series.style,
-        "colour": _GREY if series.reference else _COLOURS[index % len(_COLOURS)],
-        "dash": "none" if series.reference else _DASHES[index % len(_DASHES)],
-        "shaded": series.reference,
-        "shape": _SHAPES[index % len(_SHAPES)],
-    }
-
-
-def _paths(style: str, points: list[_Point], x: Axis, y: Axis, bar: _BarPlace) -> dict[str, object]:
-    """Return the SVG paths of one series, by the names that the template draws."""
-
+def _draw(series: Series, index: int, points: list[_Point], x: Axis, y: Axis) -> _Drawing:
     def corners(side: int) -> list[str]:
         """Follow the values (0), or the upper (1) or lower (-1) ends of their intervals."""
-        found = []
-        for before, point in pairwise([points[0], *points]):
-            if style == "steps":
-                found.append(f"{x(point.x)} {y(before.y + side * before.ci)}")
-            found.append(f"{x(point.x)} {y(point.y + side * point.ci)}")
-        return found
-
-    def rectangle(point: _Point) -> str:
-        left = x(point.x + bar.shift - bar.width / 2)
-        right = x(point.x + bar.shift + bar.width / 2)
-        return f"M{left} {y(0)}V{y(point.y)}H{right}V{y(0)}z"
+        return [f"{x(point.x)} {y(point.y + side * point.ci)}" for point in points]
 
     def whisker(point: _Point) -> str:
         bottom = y(point.y - point.ci)
         top = y(point.y + point.ci)
-        return f"M{x(point.x + bar.shift)} {bottom}m-3 0h6m-3 0V{top}m-3 0h6"
+        return f"M{x(point.x)} {bottom}m-3 0h6m-3 0V{top}m-3 0h6"
 
-    def marker(point: _Point) -> tuple[str, str]:
-        return f"M{x(point.x)} {y(point.y)}", _describe(point)
-
-    paths: dict[str, object] = {
-        "line": "",
-        "area": "",
-        "band": "",
-        "whiskers": "",
-        "bars": [],
-        "markers": [],
-    }
-    if style in ("line", "steps") and len(points) > 1:
-        line = "L".join(corners(0))
-        paths["line"] = f"M{line}"
-        paths["area"] = f"M{x(points[0].x)} {y.start}L{line}V{y.start}z"
-        paths["markers"] = [marker(point) for point in points if point.label]
-        if any(point.ci for point in points):
-            paths["band"] = "M" + "L".join(corners(1) + corners(-1)[::-1])
-        return paths
-    paths["whiskers"] = "".join(whisker(point) for point in points if point.ci)
-    if style == "bars":
-        paths["bars"] = [(rectangle(point), _describe(point)) for point in points]
-    else:
-        paths["markers"] = [marker(point) for point in points]
-    return paths
+    is_line = series.style == "line" and len(points) > 1
+    marked = [point for point in points if point.label or not is_line]
+    drawing = _Drawing(
+        label=series.label,
+        summary=_summary(series.label, points),
+        colour=_GREY if series.reference else _COLOURS[index % len(_COLOURS)],
+        dash="none" if series.reference else _DASHES[index % len(_DASHES)],
+        shape=_SHAPES[index % len(_SHAPES)],
+        markers=[(f"M{x(point.x)} {y(point.y)}", _describe(point)) for point in marked],
+    )
+    if not is_line:
+        drawing.whiskers = "".join(whisker(point) for point in points if point.ci)
+        return drawing
+    line = "L".join(corners(0))
+    drawing.line = f"M{line}"
+    if series.reference:
+        drawing.area = f"M{x(points[0].x)} {y.start}L{line}V{y.start}z"
+    if any(point.ci for point in points):
+        drawing.band = "M" + "L".join(corners(1) + corners(-1)[::-1])
+    return drawing
 
 
 def _describe(point: _Point) -> str:

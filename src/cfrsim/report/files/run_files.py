@@ -13,12 +13,12 @@ import pandas as pd
 import pyogrio
 
 from cfrsim.inputs.layers import label
-from cfrsim.report.assumption_words import sensitivity_table
 from cfrsim.report.assumptions import assumptions
 from cfrsim.report.files.folder import PAGE, checksum
 from cfrsim.report.observed import observed_table
 from cfrsim.report.result import WORKBOOK, Files
 from cfrsim.report.tables import by_period, differences, gaps, groups, whole_day, with_shapes
+from cfrsim.report.uncertainty import sensitivity_table
 from cfrsim.scenario.plain import as_tables, input_files
 from cfrsim.simulation.run import Run
 

@@ -14,11 +14,11 @@ from numpy.typing import ArrayLike
 from cfrsim.arrays import Floats
 from cfrsim.report.map.data import Data, category_view, pack, pack_half_widths
 from cfrsim.report.map.scales import diverging, in_minutes, sequential
-from cfrsim.report.measures import SURVIVORS, Figures, Measure, headline, measures, time_limit
+from cfrsim.report.measures import SURVIVORS, Figures, Measure, headline, measures_in, time_limit
 from cfrsim.simulation.run import Run
 
 # A cell with fewer simulated incidents is shown as missing.
-LEAST_SAMPLES = 30
+_LEAST_SAMPLES = 30
 # The cells' outcomes may take this much of a page. Any further outcome is shown by zone only.
 MOST_CELL_CHARACTERS = 1_500_000
 # The outcomes that have first claim on that room.
@@ -68,7 +68,7 @@ class MapLevel:
         """Return estimates by plan, period and place, with NaN for cells with too few samples."""
         if not self.are_cells:
             return values
-        return np.where(self.table["samples"].to_numpy() < LEAST_SAMPLES, np.nan, values)
+        return np.where(self.table["samples"].to_numpy() < _LEAST_SAMPLES, np.nan, values)
 
     def store_estimate(self, column: str, values: Floats, half_widths: Floats) -> None:
         """Store an estimate as `column`, and its half-widths as `<column>_ci`."""
@@ -90,7 +90,7 @@ class MapLevel:
 
 def shown_measures(run: Run, zones: MapLevel) -> dict[str, Measure]:
     """Return the outcomes that are worth a layer in this scenario, by column."""
-    available = measures(zones.figures, run.scenario.outcomes.coverage_s)
+    available = measures_in(zones.figures.values, run.scenario.outcomes.coverage_s)
     ambulance_varies_within_zones = run.setup.model.city.ambulance is not None
 
     def is_worth_a_layer(measure: Measure) -> bool:

@@ -17,9 +17,7 @@ from cfrsim.report.numbers import number
 from cfrsim.simulation.run import Run
 from cfrsim.simulation.setup import Setup
 
-Look = Literal[
-    "ranked", "recruits", "aed", "aed_limited", "aed_unknown", "aed_assumed", "station", "dot"
-]
+Look = Literal["ranked", "recruits", "aed", "aed_limited", "aed_unknown", "aed_assumed", "station"]
 
 # More assumed AEDs would swell the page, and say nothing that a population map does not.
 _MOST_ASSUMED_AEDS = 20_000
@@ -50,7 +48,7 @@ class PointSet:
     label: str
     lon: ArrayLike
     lat: ArrayLike
-    look: Look = "dot"
+    look: Look
     notes: Sequence[str] | None = None
     with_layers: Sequence[str] | None = None
     plan: int | None = None
@@ -95,7 +93,7 @@ def site_points(setup: Setup, *, aed_layers: Sequence[str] | None = None) -> lis
         sets.append(PointSet("Ambulance stations", lon, lat, look="station"))
     if (supply := city.periods[0].aeds) is not None:
         sets.extend(_aed_sets(supply, city.projection, aed_layers))
-    return [points for points in sets if np.size(points.lon)]
+    return sets
 
 
 def point_data(grid: PageGrid, sets: Sequence[PointSet]) -> list[Data]:

@@ -1,12 +1,12 @@
 """The map of a run's results."""
 
-from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
-from urllib.parse import urlencode
 
 import numpy as np
 import pandas as pd
 
+from cfrsim.arrays import Floats
+from cfrsim.report.comparison import Comparison
 from cfrsim.report.map.base_map import resolve_tiles
 from cfrsim.report.map.data import Data, grid_and_zones
 from cfrsim.report.map.examples import example_data
@@ -50,25 +50,18 @@ class Outlines:
             table.geometry.to_numpy(copy=True),
             names=list(table["zone"]),
             classes=list(table["class"]),
-            weights=_weights(table),
+            weights=place_weights(table),
         )
         self.land = pool.submit(inhabited_land, run.setup)
         pool.shutdown(wait=False)
 
 
-def build_map(
-    run: Run,
-    zones: Figures,
-    outlines: Outlines,
-    *,
-    plan: int,
-    labels: Sequence[str],
-    own_layer: StudyLayer | None,
-) -> OfflineMap:
-    """Return the map, given the run's figures by zone and its plans' labels.
-
-    It opens on `plan`, and on any study's `own_layer`.
-    """
+def results_map(comparison: Comparison, outlines: Outlines, plan: int | None = None) -> OfflineMap:
+    """Return the map. It opens on `plan` if that is given, and on any layer of a study's own."""
+    run = comparison.run
+    zones = comparison.zones
+    plan = comparison.mapped if plan is None else plan
+    own_layer = comparison.advice.layer if comparison.advice else None
     by_zone = MapLevel(run, zones)
     by_cell = MapLevel(run, Figures.of(run, "cell"))
     shown = shown_measures(run, by_zone)
@@ -98,15 +91,15 @@ def build_map(
         "levels": levels,
         "layers": list(layers.values()),
         "plans": run.plans,
-        "planLabels": list(labels),
+        "planLabels": [comparison.label(number) for number in range(len(run.plans))],
         "planPhrases": [the_plan(name) for name in run.plans],
         "periods": [ALL, *run.period_shares],
         "periodLabels": ["All periods", *periods],
         "opening": {
-            "plan": int(plan),
+            "plan": plan,
             "layer": "coverage" if own_layer is None else own_layer.column,
         },
-        "mainArea": _holding(main_area(cells, _weights(run.cell_shapes)), sites),
+        "mainArea": _holding(main_area(cells, place_weights(run.cell_shapes)), sites),
         "facts": [key for key in _FACTS if "zones" in layers.get(key, {}).get("views", {})],
         "headline": [measure.column for measure in headline(shown)],
         "emptyLand": "No residents, or no arrests" if zones.knows("population") else "No arrests",
@@ -118,36 +111,11 @@ def build_map(
     return OfflineMap(grid, data)
 
 
-def map_link(
-    *,
-    plan: str | None = None,
-    show: str = "coverage",
-    change: bool = False,
-    zone: str | None = None,
-) -> str:
-    """Return an ``href`` that sets the page's map and scrolls to it.
-
-    Parameters
-    ----------
-    plan, zone
-        Names, as in the scenario.
-    show
-        A layer's key. An outcome's key is its column.
-    change
-        Show the change from the baseline.
-    """
-    choices = {"plan": plan, "show": show, "as": "change" if change else "values", "zone": zone}
-    return "#" + urlencode({key: value for key, value in choices.items() if value is not None})
-
-
-def zone_weights(run: Run) -> np.ndarray:
-    """Return how much each zone matters: its incidents, else its people, else its area."""
-    return _weights(run.zone_shapes)
-
-
-def first_alerting_plan(figures: Figures) -> int:
-    """Return the plan that describes today's coverage: the baseline, unless it alerts nobody."""
-    return int(np.argmax((figures.value("alerts")[:, 0] > 0).any(axis=1)))
+def place_weights(places: pd.DataFrame) -> Floats:
+    """Return how much each zone or cell matters: its incidents, else its people, else its area."""
+    choices = places.filter(["incidents_per_year", "population", "area_km2", "land_km2"])
+    column = next((name for name in choices if choices[name].sum() > 0), choices.columns[-1])
+    return np.asarray(choices[column].fillna(0), dtype=float)
 
 
 def _holding(box: list[int] | None, point_sets: list[list[list[int]]]) -> list[int] | None:
@@ -167,9 +135,3 @@ def _menu_entry(layer: StudyLayer, level: Data) -> Data:
         "group": MAIN,
         "views": {"squares": view},
     }
-
-
-def _weights(places: pd.DataFrame) -> np.ndarray:
-    choices = places.filter(["incidents_per_year", "population", "area_km2", "land_km2"])
-    column = next((c for c in choices if choices[c].sum() > 0), choices.columns[-1])
-    return np.asarray(choices[column].fillna(0), dtype=float)

@@ -17,9 +17,7 @@ _STEP_M = 2  # Streets are drawn to about this, in Mercator metres.
 _TIERS = (RoadClass.PRIMARY, RoadClass.TERTIARY, RoadClass.STREET, RoadClass.PATH)
 
 
-def street_data(
-    grid: PageGrid, streets: StreetLines | None, most_characters: int = MOST_CHARACTERS
-) -> Data | None:
+def street_data(grid: PageGrid, streets: StreetLines | None) -> Data | None:
     """Return the streets by tier, the largest first, for as many tiers as the page has room."""
     if streets is None:
         return None
@@ -32,7 +30,7 @@ def street_data(
             grid.place(lines[tier_of_line == tier]), step, preserve_topology=False
         )
         text = base64.b64encode(encode_lines(placed, step)).decode("ascii")
-        if len(text) + sum(map(len, tiers)) > most_characters:
+        if len(text) + sum(map(len, tiers)) > MOST_CHARACTERS:
             break
         tiers.append(text)
     return {

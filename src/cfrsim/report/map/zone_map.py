@@ -32,15 +32,12 @@ class ZoneLayer:
     span
         The values that the colour scale is made for, when a script will set others than the
         column's. A scale with negative values has two colours, which meet at zero.
-    missing
-        What a place without a value is called.
     """
 
     label: str
     unit: str = ""
     digits: int | None = None
     span: ArrayLike | None = None
-    missing: str = "No data"
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,9 +127,8 @@ def zone_map(
 def column_view(table: pd.DataFrame, column: str, layer: ZoneLayer, columns: Data) -> Data:
     """Store a column of the table in `columns`, and return its view."""
     series = table[column]
-    words = {"unit": layer.unit, "missing": layer.missing}
     if not pd.api.types.is_numeric_dtype(series) or pd.api.types.is_bool_dtype(series):
-        return category_view(column, series, columns) | words
+        return category_view(column, series, columns) | {"unit": layer.unit}
     for name in (column, f"{column}_ci"):
         if name in table:
             columns[name] = pack(table[name].to_numpy(float, na_value=np.nan))
@@ -145,5 +141,5 @@ def column_view(table: pd.DataFrame, column: str, layer: ZoneLayer, columns: Dat
         "column": column,
         "digits": 0 if are_counts else layer.digits,
         "scale": diverging(known) if negative else sequential(known, "YlGnBu", skewed=skewed),
-        **words,
+        "unit": layer.unit,
     }

@@ -12,39 +12,29 @@ from markupsafe import Markup
 from cfrsim.arrays import Floats
 from cfrsim.report.additions import new_sites, recruits_by_zone, site_name
 from cfrsim.report.answer import findings
-from cfrsim.report.assumption_words import assumption_label
 from cfrsim.report.assumptions import assumptions
 from cfrsim.report.charts.svg import Axis, Series, Swing, tornado_chart, xy_chart
 from cfrsim.report.choices import choice_row, gain_unit
 from cfrsim.report.comparison import BASELINE, Comparison
-from cfrsim.report.evidence import evidence
-from cfrsim.report.map.offline_map import OfflineMap
-from cfrsim.report.map.results_map import (
-    Outlines,
-    build_map,
-    first_alerting_plan,
-    map_link,
-    zone_weights,
-)
+from cfrsim.report.field_evidence import field_comparison, field_sentences
+from cfrsim.report.map.results_map import Outlines, place_weights, results_map
 from cfrsim.report.measures import (
     SURVIVORS,
     Figures,
     Measure,
     Reading,
     Readings,
-    headline,
-    measures,
 )
-from cfrsim.report.numbers import figure, share
+from cfrsim.report.numbers import duration, figure, number, share
+from cfrsim.report.observed import observed_sentence
 from cfrsim.report.render import Page
-from cfrsim.report.uncertainty import value_words
+from cfrsim.report.uncertainty import assumption_label, value_words
 from cfrsim.report.wording import plan_label, the_plan
 from cfrsim.scenario.base import ALL
 from cfrsim.simulation.equity import GROUP
 from cfrsim.simulation.uncertainty.assumption import Assumption
 
-ZONE_ROWS = 50
-
+_ZONE_ROWS = 50
 _MOST_CLASSES = 5
 _MOST_WORKLOAD_CLASSES = 3
 _BY_GROUP = ("survival", "coverage", "before_ambulance", "aed_before_ambulance", "ambulance_s")
@@ -52,6 +42,12 @@ _ZONE_FACTS = {
     "population": "People",
     "incidents_per_year": "Cardiac arrests a year",
     "volunteers_in_range": "Volunteers in range",
+}
+_SOURCE_WORDS = {
+    "measured": "measured from a file",
+    "fitted": "fitted to last year",
+    "typed": "typed in",
+    "default": "a default",
 }
 _TRADE_OFF_TITLES = {
     "alerts": "What more alerts buy",
@@ -79,11 +75,10 @@ def results_page(comparison: Comparison, *, sections: Iterable[Markup] = ()) -> 
         others=_unfeatured(comparison),
         sites=_site_lists(comparison),
         recruits=_recruit_lists(comparison),
-        evidence=evidence(comparison),
+        evidence=_evidence(comparison),
         incidents=comparison.classes.value("incidents_per_year")[BASELINE, 0, 0],
         population=comparison.classes.value("population")[BASELINE, 0, 0],
-        map=lambda: page_map(comparison, outlines).embed(),
-        map_link=map_link,
+        map=lambda: results_map(comparison, outlines).embed(),
         sections=list(sections),
         tornadoes=_tornado_charts(comparison),
         trade_offs=_trade_off_charts(comparison),
@@ -95,23 +90,6 @@ def results_page(comparison: Comparison, *, sections: Iterable[Markup] = ()) -> 
         workload=_workload_table(comparison, class_names[:_MOST_WORKLOAD_CLASSES]),
         zones=_zone_table(comparison),
     )
-
-
-def page_map(comparison: Comparison, outlines: Outlines, plan: int | None = None) -> OfflineMap:
-    """Return the page's map, which opens on `plan`, or else on the one that is put forward."""
-    run = comparison.run
-    return build_map(
-        run,
-        comparison.zones,
-        outlines,
-        plan=_mapped(comparison) if plan is None else plan,
-        labels=[comparison.label(plan) for plan in range(len(run.plans))],
-        own_layer=comparison.advice.layer if comparison.advice else None,
-    )
-
-
-def _mapped(comparison: Comparison) -> int:
-    return comparison.chosen or first_alerting_plan(comparison.zones)
 
 
 # Tables.
@@ -173,6 +151,15 @@ class _ZoneTable(NamedTuple):
     outcomes: list[str]  # the keys of the columns that depend on the plan
 
 
+class _Evidence(NamedTuple):
+    """The fold "The evidence", in words."""
+
+    sources: list[tuple[str, str, str]]  # a figure's label, its value and its source
+    last_year: list[str]
+    elsewhere: list[str]
+    predictions: pd.DataFrame  # `field_comparison`, with `observed` and `modelled` as text
+
+
 def _unfeatured(comparison: Comparison) -> list[int]:
     return [plan for plan in comparison.ranking if plan not in comparison.featured]
 
@@ -229,10 +216,34 @@ def _recruit_lists(comparison: Comparison) -> list[tuple[str, list[_Recruits]]]:
     return lists
 
 
+def _evidence(comparison: Comparison) -> _Evidence:
+    """Return all that "Why believe it?" sums up."""
+    figures = comparison.provenance
+    predictions = field_comparison()
+    for column in ("observed", "modelled"):
+        predictions[column] = list(map(_field_figure, predictions["kind"], predictions[column]))
+    return _Evidence(
+        sources=[
+            (row["label"], row["value"], words)
+            for source, words in _SOURCE_WORDS.items()
+            for row in figures[figures["source"] == source].to_dict("records")
+        ],
+        last_year=[observed_sentence(each) for each in comparison.run.observed],
+        elsewhere=field_sentences(),
+        predictions=predictions,
+    )
+
+
+def _field_figure(kind: str, value: float) -> str:
+    if kind == "share":
+        return share(value)
+    return duration(value) if kind == "seconds" else f"× {number(value, 2)}"
+
+
 def _class_blocks(comparison: Comparison) -> list[_Block]:
     """Return the classes that matter most; none if there is only one."""
-    run = comparison.run
-    weights = pd.Series(zone_weights(run)).groupby(run.zone_shapes["class"].to_numpy()).sum()
+    zones = comparison.run.zone_shapes
+    weights = pd.Series(place_weights(zones)).groupby(zones["class"].to_numpy()).sum()
     if len(weights) == 1:
         return []
     names = comparison.classes.text("class")[BASELINE, 0]
@@ -287,8 +298,8 @@ def _zone_table(comparison: Comparison) -> _ZoneTable:
     run = comparison.run
     zones = comparison.zones
     shapes = run.zone_shapes
-    plan = _mapped(comparison)
-    listed = np.argsort(-zone_weights(run), kind="stable")[:ZONE_ROWS]
+    plan = comparison.mapped
+    listed = np.argsort(-place_weights(shapes), kind="stable")[:_ZONE_ROWS]
     columns = []
     if not shapes["class"].equals(shapes["zone"]) and shapes["class"].nunique() > 1:
         cells = [Reading(name) for name in shapes["class"].iloc[listed]]
@@ -297,8 +308,7 @@ def _zone_table(comparison: Comparison) -> _ZoneTable:
         if zones.knows(key):
             cells = [Reading(figure(value)) for value in zones.value(key)[plan, 0, listed]]
             columns.append(_ZoneColumn(key=key, label=label, cells=cells))
-    compared = headline(measures(zones, run.scenario.outcomes.coverage_s))
-    for measure in compared:
+    for measure in comparison.headline:
         readings = Readings(zones, measure)
         cells = [readings.value(plan, place=zone) for zone in listed]
         columns.append(_ZoneColumn(key=measure.column, label=measure.label, cells=cells))
@@ -306,9 +316,9 @@ def _zone_table(comparison: Comparison) -> _ZoneTable:
         plan=run.plans[plan],
         names=list(shapes["zone"].iloc[listed]),
         zone_count=len(shapes),
-        page_size=ZONE_ROWS,
+        page_size=_ZONE_ROWS,
         columns=columns,
-        outcomes=[measure.column for measure in compared],
+        outcomes=[measure.column for measure in comparison.headline],
     )
 
 

@@ -24,7 +24,6 @@ function aedSquare(pen, x, y, half, filled) {
 
 // Each draws at (x, y). `size` is 1 in the legend and close up, and less from afar.
 const SYMBOLS = {
-  dot: (pen, x, y, size) => dot(pen, x, y, 4 * size, INK),
   aed: (pen, x, y, size) => aedSquare(pen, x, y, 4 * size, 1),
   aed_limited: (pen, x, y, size) => aedSquare(pen, x, y, 4 * size, 0.5),
   aed_unknown: (pen, x, y, size) => aedSquare(pen, x, y, 4 * size, 0),
