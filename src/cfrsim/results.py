@@ -23,7 +23,7 @@ from cfrsim.report.map.results_map import Outlines, results_map
 from cfrsim.report.observed import observed_table
 from cfrsim.report.overview import overview, zones_in_words
 from cfrsim.report.pages.results_page import results_page
-from cfrsim.report.result import Files, Page, StudyResult
+from cfrsim.report.result import OutputFiles, Page, StudyResult
 from cfrsim.report.tables import by_period, differences, gaps, groups, whole_day, with_shapes
 from cfrsim.report.uncertainty import sensitivity_table
 from cfrsim.scenario.base import ALL
@@ -204,7 +204,7 @@ class Results(StudyResult):
     def _choices(self) -> pd.DataFrame:
         return choices_table(self._comparison)
 
-    def _files(self, out: Path) -> Files:
+    def _files(self, out: Path) -> OutputFiles:
         return run_files(self._run)
 
     def _input_files(self) -> list[Path]:

@@ -39,10 +39,10 @@ from cfrsim.report.files.workbook import WORKBOOK, write_workbook
 from cfrsim.report.render import Page
 from cfrsim.report.wording import counted
 
-__all__ = ["PAGE", "WORKBOOK", "BaseResult", "Files", "Page", "StudyResult"]
+__all__ = ["PAGE", "WORKBOOK", "BaseResult", "OutputFiles", "Page", "StudyResult"]
 
 # By file name: a table to write as CSV, a text, or a function that writes to a given path.
-Files = Mapping[str, pd.DataFrame | str | Callable[[Path], object]]
+OutputFiles = Mapping[str, pd.DataFrame | str | Callable[[Path], object]]
 
 _MOST_FINDINGS = 5
 _MOST_ROWS = 10
@@ -115,7 +115,7 @@ class StudyResult(BaseResult):
         """Return the page, without its warnings. Any path that it shows leads from `out`."""
 
     @abstractmethod
-    def _files(self, out: Path) -> Files:
+    def _files(self, out: Path) -> OutputFiles:
         """Return the folder's other files. Any path that they hold leads from `out`."""
 
     def _choices(self) -> pd.DataFrame | None:
@@ -126,7 +126,7 @@ class StudyResult(BaseResult):
         """Return the files that the study read, which saving must never replace."""
         return ()
 
-    def _save(self, out: str | os.PathLike[str], extra_files: Files | None = None) -> Path:
+    def _save(self, out: str | os.PathLike[str], extra_files: OutputFiles | None = None) -> Path:
         """Write the folder. A `save` with arguments of its own passes the files that they add."""
         out = Path(out)
         with output_folder(
@@ -146,7 +146,7 @@ class StudyResult(BaseResult):
             (staging / PAGE).write_text(page.render(self.warnings), encoding="utf-8")
         return out / PAGE
 
-    def _workbook(self, files: Files) -> Callable[[Path], None]:
+    def _workbook(self, files: OutputFiles) -> Callable[[Path], None]:
         tables = {
             Path(name).stem: content
             for name, content in files.items()
@@ -155,7 +155,7 @@ class StudyResult(BaseResult):
         return partial(write_workbook, title=self._title(), findings=self.findings, tables=tables)
 
 
-def _write_files(files: Files, folder: Path) -> None:
+def _write_files(files: OutputFiles, folder: Path) -> None:
     for name, content in files.items():
         path = folder / name
         if isinstance(content, pd.DataFrame):

@@ -31,7 +31,7 @@ from cfrsim.report.files.kml import write_kml
 from cfrsim.report.map.base_map import check_base_map
 from cfrsim.report.map.offline_map import OfflineMap
 from cfrsim.report.map.zone_map import zone_map
-from cfrsim.report.result import Files, Page, StudyResult
+from cfrsim.report.result import OutputFiles, Page, StudyResult
 from cfrsim.scenario.files import layer_points, read_population_columns
 from cfrsim.scenario.model import Scenario, read_tables
 from cfrsim.scenario.plain import input_files, path_from
@@ -94,7 +94,7 @@ class Classification(StudyResult):
             map=self.map().embed(),
         )
 
-    def _files(self, out: Path) -> Files:
+    def _files(self, out: Path) -> OutputFiles:
         about = [self._scenario.note, *self.findings, *self._scenario.credits]
         write = partial(
             write_kml,

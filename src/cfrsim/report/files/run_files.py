@@ -16,7 +16,7 @@ from cfrsim.inputs.layers import label
 from cfrsim.report.assumptions import assumptions
 from cfrsim.report.files.folder import PAGE, checksum
 from cfrsim.report.observed import observed_table
-from cfrsim.report.result import WORKBOOK, Files
+from cfrsim.report.result import WORKBOOK, OutputFiles
 from cfrsim.report.tables import by_period, differences, gaps, groups, whole_day, with_shapes
 from cfrsim.report.uncertainty import sensitivity_table
 from cfrsim.scenario.plain import as_tables, input_files
@@ -40,7 +40,7 @@ _PACKAGES = ("cfrsim", "numpy", "numba", "scipy", "shapely", "pyproj", "geopanda
 _SHAPEFILE_SIDECARS = (".dbf", ".prj")
 
 
-def run_files(run: Run) -> Files:
+def run_files(run: Run) -> OutputFiles:
     """Return `RUN_FILES` but for the page and the workbook, and the optional tables that apply."""
     run.simulate_the_rest()
     periods = {"periods.csv": by_period(run)} if run.period_shares else {}

@@ -13,7 +13,7 @@ from cfrsim.inputs.logs.columns import Statuses
 from cfrsim.inputs.logs.reader import read_log
 from cfrsim.prepared import PreparedScenario, scenario_of, with_scenario
 from cfrsim.report.numbers import percent
-from cfrsim.report.result import Files, Page, StudyResult
+from cfrsim.report.result import OutputFiles, Page, StudyResult
 from cfrsim.scenario.base import ALL
 from cfrsim.scenario.model import Scenario
 from cfrsim.scenario.toml_writer import toml_document
@@ -101,7 +101,7 @@ class Calibration(StudyResult):
             settings=self._settings_text(),
         )
 
-    def _files(self, out: Path) -> Files:
+    def _files(self, out: Path) -> OutputFiles:
         return {_SETTINGS_FILE: self._settings_text()}
 
     def _input_files(self) -> list[Path]:

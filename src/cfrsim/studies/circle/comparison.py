@@ -19,7 +19,7 @@ from cfrsim.prepared import PreparedScenario, scenario_of
 from cfrsim.report.assumptions import behaviour_assumptions
 from cfrsim.report.charts.svg import Series, xy_chart
 from cfrsim.report.numbers import number
-from cfrsim.report.result import PAGE, Files, Page, StudyResult
+from cfrsim.report.result import PAGE, OutputFiles, Page, StudyResult
 from cfrsim.report.wording import counted, mid_sentence
 from cfrsim.scenario.aeds import Aeds
 from cfrsim.scenario.base import ALL
@@ -102,7 +102,7 @@ class Circle(StudyResult):
             assumptions=self.assumptions,
         )
 
-    def _files(self, out: Path) -> Files:
+    def _files(self, out: Path) -> OutputFiles:
         return {"circle.csv": self.table}
 
 

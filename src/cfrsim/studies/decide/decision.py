@@ -15,7 +15,7 @@ from cfrsim.geometry import DEGREES
 from cfrsim.prepared import PreparedScenario, prepare, ready_to_run, scenario_of, with_scenario
 from cfrsim.report.files.run_files import OPTIONAL_FILES, RUN_FILES
 from cfrsim.report.gains import GainUnit
-from cfrsim.report.result import Files, Page
+from cfrsim.report.result import OutputFiles, Page
 from cfrsim.results import Results
 from cfrsim.scenario.model import Scenario, period_shares
 from cfrsim.simulation.run import Run
@@ -102,7 +102,7 @@ class Decision(AdvisedResult):
     def _page(self, out: Path) -> Page:
         return self.results._page(out, sections=self._found.sections())
 
-    def _files(self, out: Path) -> Files:
+    def _files(self, out: Path) -> OutputFiles:
         found = self._found
         recruits = self._recruit_table()
         zones = zone_rules(found.run)

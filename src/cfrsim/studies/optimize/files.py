@@ -7,7 +7,7 @@ from pathlib import Path
 
 from cfrsim.errors import InputError, warn
 from cfrsim.report.files.kml import write_kml
-from cfrsim.report.result import Files
+from cfrsim.report.result import OutputFiles
 from cfrsim.report.wording import paragraph
 from cfrsim.scenario.model import Scenario
 from cfrsim.scenario.saving import scenario_text
@@ -23,7 +23,7 @@ def runnable_text(scenario: Scenario, folder: Path) -> str | None:
         return None
 
 
-def scenario_file(name: str, text: str | None, *, heading: str, holder: str) -> Files:
+def scenario_file(name: str, text: str | None, *, heading: str, holder: str) -> OutputFiles:
     """Return `runnable_text` under a comment. If there is none, say that `holder` has it."""
     if text is None:
         warn(

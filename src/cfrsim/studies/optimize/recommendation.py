@@ -12,7 +12,7 @@ from cfrsim.arguments import check_run_options
 from cfrsim.errors import collect_warnings, warn
 from cfrsim.prepared import PreparedScenario, ready_to_run, scenario_of, with_scenario
 from cfrsim.report.files.run_files import OPTIONAL_FILES, RUN_FILES
-from cfrsim.report.result import Files, Page
+from cfrsim.report.result import OutputFiles, Page
 from cfrsim.results import Results
 from cfrsim.scenario.model import Scenario, scenario_error
 from cfrsim.scenario.placement import policies as policies_of
@@ -82,7 +82,7 @@ class Recommendation(AdvisedResult):
     def _page(self, out: Path) -> Page:
         return self._advised._page(out, sections=[section(self._findings, self.frontier, out)])
 
-    def _files(self, out: Path) -> Files:
+    def _files(self, out: Path) -> OutputFiles:
         method = self._findings.method()
         kml = kml_writer(self.scenario, self._title(), method)
         text = runnable_text(self.scenario, out)

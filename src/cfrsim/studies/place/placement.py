@@ -10,7 +10,7 @@ from cfrsim.errors import InputError, collect_readings, collect_warnings, listin
 from cfrsim.inputs.layers import Source
 from cfrsim.limits import MAX_NEW_SITES
 from cfrsim.prepared import PreparedScenario, ready_to_run, scenario_of
-from cfrsim.report.result import PAGE, WORKBOOK, Files
+from cfrsim.report.result import PAGE, WORKBOOK, OutputFiles
 from cfrsim.report.wording import the_plan
 from cfrsim.results import Results
 from cfrsim.scenario.model import Scenario, scenario_error
@@ -74,7 +74,7 @@ class Placement(AdvisedResult):
         sites = self._found.sites.set_index("rank")
         return pd.DataFrame(sites.filter(["name", "zone", "longitude", "latitude"])).round(5)
 
-    def _files(self, out: Path) -> Files:
+    def _files(self, out: Path) -> OutputFiles:
         return {
             _SITES: pd.DataFrame(self._found.sites.drop(columns="geometry")),
             _PINS: self._found.write_kml,

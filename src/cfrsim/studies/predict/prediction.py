@@ -18,7 +18,7 @@ from cfrsim.inputs.logs.reader import Log, read_log
 from cfrsim.prepared import PreparedScenario, scenario_of
 from cfrsim.report.charts.svg import Series, xy_chart
 from cfrsim.report.numbers import percent
-from cfrsim.report.result import Files, Page, StudyResult
+from cfrsim.report.result import OutputFiles, Page, StudyResult
 from cfrsim.scenario.model import Scenario
 from cfrsim.scenario.toml_writer import toml_document
 from cfrsim.simulation.runner import Progress, Runner
@@ -224,7 +224,7 @@ class Prediction(StudyResult):
             readings=self._readings,
         )
 
-    def _files(self, out: Path) -> Files:
+    def _files(self, out: Path) -> OutputFiles:
         return {"metrics.csv": self.metrics, "settings.toml": toml_document(self.settings)}
 
     def _input_files(self) -> list[Path]:

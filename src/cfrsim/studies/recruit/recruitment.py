@@ -9,7 +9,7 @@ from cfrsim.arrays import Ints
 from cfrsim.errors import InputError, collect_warnings, warn
 from cfrsim.limits import MAX_VOLUNTEERS
 from cfrsim.prepared import PreparedScenario, ready_to_run, scenario_of
-from cfrsim.report.result import PAGE, WORKBOOK, Files
+from cfrsim.report.result import PAGE, WORKBOOK, OutputFiles
 from cfrsim.results import Results
 from cfrsim.scenario.model import Scenario, scenario_error
 from cfrsim.simulation.runner import Progress, Runner
@@ -71,7 +71,7 @@ class Recruitment(AdvisedResult):
         columns = ["recruits", "coverage_before", "coverage_after"]
         return pd.DataFrame(self._found.zones.set_index("zone")[columns]).round(2)
 
-    def _files(self, out: Path) -> Files:
+    def _files(self, out: Path) -> OutputFiles:
         return {
             _RANKING: pd.DataFrame(self._found.zones.drop(columns="geometry")),
             _COMPARISON: self._found.comparison.table,
