@@ -20,12 +20,13 @@ def convert(x: Floats, y: Floats, source: Any, target: Any) -> tuple[Floats, Flo
     """Return points in another system. Eastings come first, whatever either system says."""
     # pyproj takes an array of one value for a scalar, which NumPy deprecates.
     points = (x.tolist(), y.tolist()) if x.shape == (1,) else (x, y)
-    east, north = _transformer(source, target).transform(*points)
+    east, north = transformer(source, target).transform(*points)
     return np.asarray(east), np.asarray(north)
 
 
 @lru_cache(maxsize=32)
-def _transformer(source: Any, target: Any) -> pyproj.Transformer:
+def transformer(source: Any, target: Any) -> pyproj.Transformer:
+    """Return the conversion between two systems, eastings first. It is slow to make."""
     return pyproj.Transformer.from_crs(source, target, always_xy=True)
 
 

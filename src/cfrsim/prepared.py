@@ -41,11 +41,11 @@ class PreparedScenario(BaseResult):
         What was repaired, left out or questionable in the input.
     """
 
-    def __init__(self, scenario: Scenario, _earlier: "PreparedScenario | None" = None) -> None:
+    def __init__(self, scenario: Scenario, _reusable: Mapping[object, Step] | None = None) -> None:
         # A bad base map must fail now, and not after a long run.
         with collect_warnings() as map_warnings:
             check_base_map(scenario)
-        cache = StepCache(None if _earlier is None else _earlier._steps)
+        cache = StepCache(_reusable)
         setup = build_setup(scenario, cache)
         self._steps: dict[object, Step] = cache.steps
         self._setup = replace(setup, warnings=setup.warnings + map_warnings)
@@ -65,7 +65,7 @@ class PreparedScenario(BaseResult):
         InputError
             When the new settings or one of the files cannot be used.
         """
-        return PreparedScenario(self.scenario.with_settings(settings), self)
+        return PreparedScenario(self.scenario.with_settings(settings), self._steps)
 
     @property
     def zones(self) -> gpd.GeoDataFrame:
@@ -146,7 +146,7 @@ def prepare(
     if isinstance(scenario, PreparedScenario):
         return scenario
     with asking_doubts() if ask else nullcontext():
-        return PreparedScenario(scenario_of(scenario), reuse)
+        return PreparedScenario(scenario_of(scenario), None if reuse is None else reuse._steps)
 
 
 def scenario_of(scenario: object) -> Scenario:
@@ -166,7 +166,7 @@ def with_scenario(
 ) -> Scenario | PreparedScenario:
     """Return `changed` for a study to run, with whatever `original` has already read."""
     if isinstance(original, PreparedScenario):
-        return PreparedScenario(changed, original)
+        return PreparedScenario(changed, original._steps)
     return changed
 
 

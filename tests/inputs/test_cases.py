@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import cfrsim
+from tests.effort import less_effort
 
 CASES = Path(__file__).parents[1] / "data" / "input_cases"
 WEST_EAST = [800, 2400]
@@ -111,7 +112,7 @@ def test_refusals_name_the_cause_and_the_remedy(case, scenario):
         cfrsim.check(scenario())
 
 
-@pytest.mark.parametrize("case", WARNINGS)
+@pytest.mark.parametrize("case", [case for case in WARNINGS if case not in FIGURES])
 def test_warnings_are_given(case, scenario):
     assert re.search(WARNINGS[case], " ".join(cfrsim.check(scenario()).warnings))
 
@@ -123,7 +124,7 @@ def test_figures(case, scenario):
         scenario(**{"population" if column == "population" else "incidents": keys})
     )
     assert found.zones[column].tolist() == pytest.approx(expected, rel=0.003)
-    assert found.warnings == [] or case in WARNINGS
+    assert re.search(WARNINGS.get(case, "^$"), " ".join(found.warnings))
 
 
 @pytest.mark.parametrize("case", NAMES)
@@ -133,6 +134,7 @@ def test_names(case, scenario):
 
 
 @pytest.mark.parametrize("case", AMBULANCE_S)
+@less_effort()
 def test_ambulance_times_give_the_result_of_the_same_times_typed(case, scenario):
     typed = scenario(timeline={"ambulance_s": {"values": AMBULANCE_S[case]}})
     found, expected = (cfrsim.simulate(s, seed=1).summary for s in (scenario(), typed))

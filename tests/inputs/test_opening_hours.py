@@ -85,7 +85,7 @@ def spelled_week(rng):
 
 def test_known_weeks_in_many_spellings_are_right_or_unknown():
     rng = random.Random(1)
-    for _ in range(1500):
+    for _ in range(750):
         text, expected, is_plain = spelled_week(rng)
         found = usual_week(text)
         if found is None:

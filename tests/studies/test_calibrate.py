@@ -120,6 +120,13 @@ def repeated(*rows):
 DROPPED = "Accepted But Dropped Later"
 
 
+@pytest.fixture(scope="module")
+def near():
+    """The one volunteer who is alerted is always near, so coverage is the chance of arriving."""
+    plans = {"p": {"default": {"policy": "send_nearest", "n": 1}}}
+    return cfrsim.prepare(town(plans=plans, volunteers={"per_km2": 50}, travel={"speed_kmh": 100}))
+
+
 @pytest.mark.parametrize(
     ("log", "share", "other_bound"),
     [
@@ -134,15 +141,9 @@ DROPPED = "Accepted But Dropped Later"
         (repeated(("Accepted", ""), ("Rejected", "")), 1, "perhaps far fewer"),
     ],
 )
-def test_one_log_gives_one_answer_and_states_the_other_bound(log, share, other_bound):
-    # The one volunteer who is alerted is always near enough, so coverage is the chance of arriving.
-    scenario = town(
-        plans={"p": {"default": {"policy": "send_nearest", "n": 1}}},
-        volunteers={"per_km2": 50},
-        travel={"speed_kmh": 100},
-    )
+def test_one_log_gives_one_answer_and_states_the_other_bound(near, log, share, other_bound):
     accept = log["status"].str.startswith("Accepted").mean()
-    for way in (cfrsim.calibrate(log).apply_to(scenario), scenario.replace(replies={"log": log})):
+    for way in (cfrsim.calibrate(log).apply_to(near), near.with_settings({"replies.log": log})):
         found = cfrsim.simulate(way)
         assert found.summary["coverage"][0] == pytest.approx(accept * share, abs=0.012)
         assert other_bound in str(cfrsim.check(way).assumptions)
@@ -226,8 +227,3 @@ def test_the_display_is_short_and_its_findings_are_the_tables_figures(fit):
     assert f"{accept['day']:.1%} by day, and {accept['night']:.1%} at night" in fit.findings[1]
     assert "synthetic" in repr(fit).split("\n")[0]
     assert len(repr(fit).split("\n")) < 16
-
-
-def test_a_fit_applies_to_a_prepared_scenario(fit):
-    fitted = fit.apply_to(cfrsim.prepare(town()))
-    assert fitted.scenario.replies.accept == fit.settings["replies"]["accept"]

@@ -42,7 +42,7 @@ def fit(large):
     return cfrsim.calibrate(responders, activations=exported(alerts))
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
 def small():
     responders, alerts = planted.synthetic_pair(jobs=120, days=90)
     return responders, exported(alerts)
@@ -157,7 +157,7 @@ def test_redacted_details_do_not_make_everybody_one_person(small):
         assert len(read_log(hidden.assign(**{"Last Name": "X"})).alerts) == len(responders)
 
 
-def test_days_that_only_the_activations_cover_are_not_taken_for_silence(large, fit):
+def test_days_that_only_the_activations_cover_are_not_taken_for_silence(large):
     responders, alerts = large
     found = cfrsim.calibrate(responders.iloc[:8000], activations=exported(alerts))
     with_accept = found.settings["observed"]["with_accept"]

@@ -15,7 +15,8 @@ from hypothesis import strategies as st
 import cfrsim
 from cfrsim.inputs.layers import Areas, Grid
 from cfrsim.studies.classify import Lattice, count_people, urban_clusters
-from tests.towns import SEND_ALL, boxes, row, town
+from tests.effort import less_effort
+from tests.towns import boxes, town
 
 X, Y = 1_750_000, 5_910_000
 
@@ -147,6 +148,7 @@ rural = { policy = "send_all" }
 """
 
 
+@less_effort()
 def test_a_scenario_that_names_the_zones_runs_once_they_are_drawn(cli, tmp_path):
     people, path = landscape(3), tmp_path / "city.toml"
     grid_table(people).to_csv(tmp_path / "grid.csv", index=False)
@@ -167,6 +169,7 @@ def test_a_scenario_that_names_the_zones_runs_once_they_are_drawn(cli, tmp_path)
     assert through_gdal.is_valid.all()
 
 
+@less_effort()
 def test_following_the_advice_leaves_optimize_free_to_run(cli, tmp_path):
     folder = tmp_path / "study"
     folder.mkdir()
@@ -200,12 +203,18 @@ def test_only_the_population_table_is_needed(cli, tmp_path, text, arguments, cod
     assert message in done.out + done.err
 
 
-def test_the_auckland_census_against_binning_its_pixels(reference_data):
-    file = reference_data / "auckland" / "population_density_2013.tif"
-    scenario = town(zones=None, population={"file": file, "unit": "per_km2"}, plans=SEND_ALL)
+def test_the_auckland_census_against_binning_its_pixels(reference_data, tmp_path):
+    file = tmp_path / "city.tif"
+    with rasterio.open(reference_data / "auckland" / "population_density_2013.tif") as raster:
+        density = raster.read(1)[1000:2100, 500:1800]  # the city, with the country around it
+        west, north = raster.xy(1000, 500, offset="ul")
+        transform = rasterio.Affine(raster.transform.a, 0, west, 0, raster.transform.e, north)
+        profile = raster.profile | {"width": 1300, "height": 1100, "transform": transform}
+    with rasterio.open(file, "w", **profile) as raster:
+        raster.write(density, 1)
+    scenario = town(zones=None, population={"file": file, "unit": "per_km2"})
     zones = cfrsim.classify(scenario).zones
-    with rasterio.open(file) as raster:
-        density, transform = raster.read(1), raster.transform
+    assert set(zones["class"]) == {"urban", "rural"}
     r, c = np.nonzero(density > 0)
     lon, lat = transform.c + transform.a * (c + 0.5), transform.f + transform.e * (r + 0.5)
     pixel_km2 = abs(transform.a * transform.e) * 111.0 * 111.45 * np.cos(np.radians(lat))
@@ -216,6 +225,12 @@ def test_the_auckland_census_against_binning_its_pixels(reference_data):
     assert zones["population"].sum() == pytest.approx(people.sum(), rel=0.001)
     # The two lattices lie differently, so cells on a town's edge fall differently.
     assert zones["population"][zones["class"] == "urban"].sum() == pytest.approx(urban, rel=0.01)
-    run = cfrsim.simulate(scenario.replace(zones=zones), samples=2000)
-    inside = row(run.summary, **{"class": "all"})["population"]
-    assert inside == pytest.approx(zones["population"].sum(), rel=1e-5)
+
+
+def test_zones_drawn_over_a_grid_in_degrees_hold_all_its_people():
+    people = np.kron(landscape(3, side=8), np.ones((10, 10))) / 100
+    cells = grid_table(people, cell_m=0.001, x=174.7, y=-36.9)  # in degrees
+    scenario = town(zones=None, population=cells.rename(columns={"x": "lon", "y": "lat"}))
+    zones = cfrsim.classify(scenario).zones
+    inside = cfrsim.check(scenario.replace(zones=zones)).zones["population"].sum()
+    assert inside == pytest.approx(people.sum(), rel=1e-5)

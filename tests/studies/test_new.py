@@ -1,7 +1,6 @@
 import os
 import re
 import shlex
-import subprocess
 import sys
 import tomllib
 from pathlib import Path
@@ -37,7 +36,12 @@ def test_the_scenario_runs_as_written_with_a_plan_for_each_class(cli, tmp_path):
     text = (tmp_path / "study" / "city.toml").read_text("utf-8")
     assert tomllib.loads(text)["zones"] == {"file": "../zones.gpkg"}
     assert "The earlier file" not in text
-    results = cfrsim.simulate(cfrsim.load_scenario(tmp_path / "study" / "city.toml"), samples=4000)
+    written = cfrsim.load_scenario(tmp_path / "study" / "city.toml")
+    # Nothing that is assumed is written as if the user had typed it.
+    assert written.assumptions == "typical"
+    assert written.note == "Today's alert rule is assumed."
+    assert not written.given().keys() & {"incidents", "replies", "travel", "timeline", "patients"}
+    results = cfrsim.simulate(written, samples=4000)
     assert results.warnings == []
     summary = results.summary.set_index(["plan", "class"])
     assert summary.loc[("current", "all"), "population"] == pytest.approx(54_000, rel=1e-3)
@@ -47,14 +51,6 @@ def test_the_scenario_runs_as_written_with_a_plan_for_each_class(cli, tmp_path):
         "Old town": alerts.loc["keep_7_active", "Old town"],
         "rural": alerts.loc["current", "rural"],
     }
-
-
-def test_nothing_assumed_is_written_as_if_the_user_had_typed_it(cli, tmp_path):
-    cli("new", "city.toml", *TOWN)
-    written = cfrsim.load_scenario(tmp_path / "city.toml")
-    assert written.assumptions == "typical"
-    assert written.note == "Today's alert rule is assumed."
-    assert not written.given().keys() & {"incidents", "replies", "travel", "timeline", "patients"}
 
 
 def test_every_example_in_the_comments_is_a_valid_setting(cli, tmp_path):
@@ -114,17 +110,16 @@ def test_one_attempt_prints_the_flags_for_every_question(cli, tmp_path, ambiguou
 
 
 @pytest.mark.skipif(os.name == "nt", reason="Windows has no pseudo-terminal")
-def test_it_asks_on_a_terminal_until_the_reply_is_an_answer(tmp_path, ambiguous_files):
+def test_it_asks_on_a_terminal_until_the_reply_is_an_answer(cli, tmp_path, ambiguous_files):
     keyboard, terminal = os.openpty()
     os.write(keyboard, b"\n7\n2\nMEDIC\n1\n")
-    command = [sys.executable, "-m", "cfrsim", *TWO_QUESTIONS]
-    done = subprocess.run(
-        command, cwd=tmp_path, stdin=terminal, stderr=terminal, stdout=subprocess.PIPE, timeout=100
-    )
-    screen = os.read(keyboard, 100_000).decode()
+    with os.fdopen(terminal) as typed, pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sys, "stdin", typed)
+        patch.setattr(sys.stderr, "isatty", lambda: True)
+        done = cli(*TWO_QUESTIONS)
     os.close(keyboard)
-    os.close(terminal)
-    assert done.returncode == 0, screen
+    screen = done.err
+    assert done.code == 0, screen
     assert "2. second (100 in all)" in screen
     assert "2. ENGINE (40 rows, median 240 s)" in screen
     assert_answered(tmp_path)
@@ -258,12 +253,16 @@ def test_virginia_beach_needs_one_attempt_and_then_runs(cli, reference_data, tmp
     done = cli("new", "city.toml", *flags, "--volunteers=900", "--aeds=300")
     assert done.code == 0, done.err
     assert "in 30 months" in done.out
-    results = cfrsim.simulate(cfrsim.load_scenario(tmp_path / "city.toml"), samples=5000)
+    # `new` has built the streets, and they are slow to build again.
+    written = cfrsim.load_scenario(tmp_path / "city.toml").replace(streets=None)
+    results = cfrsim.simulate(written, samples=5000)
     whole = results.summary.iloc[0]
     minutes = pd.read_csv(folder / "incidents.csv")["Response minutes"]
     assert whole["incidents_per_year"] == pytest.approx(len(minutes) / 2.5, rel=0.01)
     assert whole["ambulance_s"] == pytest.approx(60 * minutes[minutes > 0.5].mean(), rel=0.05)
+    named_by_street = results.zones["zone"].str.extract(r"\((.+)\)")[0]
     assert results.zones["zone"].nunique() == 9
+    assert named_by_street.notna().all() and named_by_street.nunique() > 4
     assert results.summary.groupby("plan")["aed_before_ambulance"].max()["fetch_aeds"] > 0
 
 
@@ -275,6 +274,7 @@ def test_porto_alegre_asks_only_for_the_size_of_its_hexagons(reference_data, tmp
     (question,) = asked.value.questions
     answer = {question.key: question.candidates[0].value}
     assert answer == {"population.cell_size_m": 310}
+    del files["streets"]  # which have been read, and asked nothing
     found = cfrsim.new(tmp_path / "city.toml", volunteers=1500, settings=answer, **files)
     assert found.check.zones["population"].sum() == pytest.approx(812_935, rel=1e-4)
 

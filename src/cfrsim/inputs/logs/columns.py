@@ -198,6 +198,8 @@ def holds_contacts(text: pd.Series) -> bool:
 
 def is_blank_column(table: Table, column: str) -> bool:
     """Whether a column is blank in every row."""
+    if table.sample(column):  # which is quick, and settles most columns
+        return False
     return all(_code(text) in _BLANKS for text in table.text(column).unique())
 
 

@@ -49,7 +49,9 @@ def person_numbers(table: Table, activation_column: str | None) -> pd.Series | N
 def _without_shared(details: pd.Series, table: Table, activation_column: str) -> pd.Series:
     """Blank the details that two rows of one activation share, as "REDACTED" would be."""
     rows = pd.DataFrame({"activation": table.ids(activation_column), "details": details})
-    rows = rows[~table.frame.astype(str).duplicated().to_numpy()]
+    is_shared = rows.duplicated(keep=False).to_numpy()
+    # A row that was merely exported twice shares nothing with another person.
+    rows = rows[is_shared][~table.frame[is_shared].astype(str).duplicated().to_numpy()]
     return details.mask(details.isin(rows.loc[rows.duplicated(), "details"]), "")
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from cfrsim.arrays import Bools, Floats, Ints, Shapes
 from cfrsim.errors import Candidate, InputError, Question, record_reading, warn
-from cfrsim.geometry import GEOD, transformed
+from cfrsim.geometry import GEOD, transformed, transformer
 from cfrsim.inputs.crs import to_degrees
 from cfrsim.inputs.layers import Areas, Cells, Grid
 from cfrsim.inputs.population.counts import (
@@ -214,7 +214,7 @@ def _cell_areas_km2(
     cols = col[starts_stretch] + np.array([[0], [1], [0]])
     rows = row[starts_stretch] + np.array([[0], [0], [1]])
     x, y = transformed(transform, cols, rows)
-    to_geocentric = pyproj.Transformer.from_crs(crs, "EPSG:4978", always_xy=True)
+    to_geocentric = transformer(crs, "EPSG:4978")
     corners = np.array(to_geocentric.transform(x, y, np.zeros(cols.shape)))
     with np.errstate(invalid="ignore"):
         along_row = corners[:, 1] - corners[:, 0]

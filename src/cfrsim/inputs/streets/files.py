@@ -10,11 +10,10 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyogrio
-import pyproj
 import shapely
 
 from cfrsim.errors import InputError, record_reading
-from cfrsim.geometry import DEGREES
+from cfrsim.geometry import DEGREES, transformer
 from cfrsim.inputs.crs import choose_crs
 from cfrsim.inputs.formats.detection import Opened, opened
 from cfrsim.inputs.formats.features import Features, read_features
@@ -121,7 +120,7 @@ def _read_window(file: Opened, window: Window, crs: str | None) -> Opened:
     system = None if own_crs and crs else choose_crs(own_crs, crs, file.name)
     if system is None or (file.layer is None and len(kinds) > 1):
         return file
-    to_file = pyproj.Transformer.from_crs(DEGREES, system, always_xy=True)
+    to_file = transformer(DEGREES, system)
     # This encoding accepts any bytes, so a name that was cut in mid-letter does no harm.
     options: dict[str, Any] = {"encoding": BYTES_AS_TEXT} if file.format == "shapefile" else {}
     options["most_points"] = MAX_DRAWN_STREET_POINTS

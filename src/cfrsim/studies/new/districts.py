@@ -5,7 +5,7 @@ that all parts hold about as many people. Each is then truly named by the compas
 """
 
 from collections import Counter
-from itertools import pairwise
+from itertools import islice, pairwise
 from typing import NamedTuple
 
 import geopandas as gpd
@@ -81,15 +81,19 @@ def make_districts(scenario: Scenario, files: Files, geography: Geography) -> Di
     west, south, east, north = outline.buffer(1).bounds
     names = []
     shapes = []
+    residents = []
     for band, (low, high) in zip(bands, _cuts(points.y, len(bands), south, north), strict=True):
         in_band = points.take((points.y >= low) & (points.y < high))
         cuts = _cuts(in_band.x, len(columns), west, east)
         for column, (left, right) in zip(columns, cuts, strict=True):
-            name = "-".join(filter(None, [band, column])).capitalize() or "Centre"
-            inside = in_band.take((in_band.x >= left) & (in_band.x < right))
-            street = _main_street(inside, geography, files.streets)
-            names.append(f"{name} ({street})" if street else name)
+            names.append("-".join(filter(None, [band, column])).capitalize() or "Centre")
+            residents.append(in_band.take((in_band.x >= left) & (in_band.x < right)))
             shapes.append(outline.intersection(shapely.box(left, low, right, high)))
+    if files.streets is not None:
+        streets = _main_streets(residents, geography, files.streets)
+        for index, street in enumerate(streets):
+            if street:
+                names[index] += f" ({street})"
     in_metres = shapely.segmentize(polygonal(np.array(shapes)), _LONGEST_EDGE_M)
     frame = gpd.GeoDataFrame(
         {"name": names, "class": _CLASS},
@@ -111,10 +115,12 @@ def _cuts(values: Floats, parts: int, start: float, end: float) -> list[tuple[fl
     return list(pairwise([start, *inner.tolist(), end]))
 
 
-def _main_street(points: Points, geography: Geography, streets: StreetLines | None) -> str:
-    """Return the named street that most people live near, or "" if there is none."""
-    if streets is None:
-        return ""
-    lon, lat = geography.projection.to_degrees(points.x[::4], points.y[::4])
-    nearest = Counter(filter(None, streets.nearest_names(lon, lat)))
-    return nearest.most_common(1)[0][0] if nearest else ""
+def _main_streets(residents: list[Points], geography: Geography, streets: StreetLines) -> list[str]:
+    """Return the named street that most of each district's people live near, or else ""."""
+    x = [points.x[::4] for points in residents]
+    y = [points.y[::4] for points in residents]
+    # All in one search, since indexing the streets takes most of the time.
+    lon, lat = geography.projection.to_degrees(np.concatenate(x), np.concatenate(y))
+    nearest = iter(streets.nearest_names(lon, lat))
+    counts = [Counter(filter(None, islice(nearest, len(each)))) for each in x]
+    return [count.most_common(1)[0][0] if count else "" for count in counts]

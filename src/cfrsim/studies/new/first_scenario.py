@@ -26,6 +26,7 @@ from cfrsim.city.geography import (
 )
 from cfrsim.errors import InputError, collect_warnings
 from cfrsim.inputs.questions import asking_doubts
+from cfrsim.prepared import PreparedScenario
 from cfrsim.report.result import BaseResult
 from cfrsim.scenario.base import Settings
 from cfrsim.scenario.cache import StepCache
@@ -229,7 +230,7 @@ def _complete(
                 f"the {districts.shares_of}, in {zones_file.name}. Redraw or rename them as you "
                 "like."
             )
-        found = check(scenario)
+        found = check(PreparedScenario(scenario, cache.steps))
         write_new_file(
             path, scenario_text(scenario, path.resolve().parent, _comments(scenario, choices))
         )
