@@ -12,6 +12,7 @@ from cfrsim.inputs.logs.reader import read_log
 from cfrsim.prepared import setup_of
 from cfrsim.simulation.uncertainty.widths import BUILT_IN, ends_of
 from geodata.logs import synthetic_pair as planted
+from tests.effort import less_effort
 from tests.towns import town
 
 JOBS = 4000
@@ -266,6 +267,7 @@ def test_no_message_or_question_holds_a_personal_detail(small):
         assert details_in(said) == [], said
 
 
+@less_effort()
 def test_no_output_holds_a_personal_detail_and_new_takes_both_tables(small, cli, tmp_path):
     small[0].to_csv(tmp_path / "responders.csv", index=False)
     small[1].to_csv(tmp_path / "alerts.csv", index=False)

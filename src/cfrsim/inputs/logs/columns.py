@@ -126,11 +126,11 @@ def usual_columns(
     for role, usual in roles.items():
         if role not in found:
             matches = (table.find(name) for name in (*usual, role))
-            free = [name for name in matches if name and name not in found.values()]
+            free = list(dict.fromkeys(n for n in matches if n and n not in found.values()))
+            if len(free) > 1:
+                free = [name for name in free if not is_blank_column(table, name)] or free
             if free:
-                found[role] = next(
-                    (name for name in free if not is_blank_column(table, name)), free[0]
-                )
+                found[role] = free[0]
     return {role: found[role] for role in roles if role in found}
 
 
@@ -198,8 +198,6 @@ def holds_contacts(text: pd.Series) -> bool:
 
 def is_blank_column(table: Table, column: str) -> bool:
     """Whether a column is blank in every row."""
-    if table.sample(column):  # which is quick, and settles most columns
-        return False
     return all(_code(text) in _BLANKS for text in table.text(column).unique())
 
 
