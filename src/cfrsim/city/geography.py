@@ -33,7 +33,7 @@ from cfrsim.scenario.cache import StepCache
 from cfrsim.scenario.files import Files, PopulationLayers, residents
 from cfrsim.scenario.model import Scenario
 from cfrsim.scenario.placement import ZoneGroup
-from cfrsim.scenario.sources import Column
+from cfrsim.scenario.sources import ColumnOrBand
 
 # Wide enough to hold whole any populated cell or polygon that volunteers could come from.
 _TILED_BOUNDS_M = np.array([-2e7, -2e7, 2e7, 2e7])
@@ -52,10 +52,10 @@ class Geography:
         # How many times larger blurring has made a zone that was drawn around past incidents.
         self.enlargement = 1.0
         self._cells = cells  # that make up the only zone, where it was drawn around a grid
-        self._people: dict[Column | None, Surface] = {}  # the residents first
+        self._people: dict[ColumnOrBand | None, Surface] = {}  # the residents first
         self._past_incidents: Surface | None = None
 
-    def people(self, column: Column | None = None) -> Surface | None:
+    def people(self, column: ColumnOrBand | None = None) -> Surface | None:
         """Return the residents, or another column of their layer. None when there is no layer."""
         if column is None or not self._people:
             return next(iter(self._people.values()), None)

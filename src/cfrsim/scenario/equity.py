@@ -11,7 +11,7 @@ from cfrsim.limits import MAX_GROUPS
 from cfrsim.scenario.base import Number, SourceOrTiles, setting
 from cfrsim.scenario.sources import (
     CensusBoundaries,
-    Column,
+    ColumnOrBand,
     LayerSource,
     PopulationSettings,
     ZoneSettings,
@@ -32,7 +32,7 @@ class EquitySettings(LayerSource):
         about="A file with a value for each area or cell, in any form that [population] takes. "
         "The default is the population's file if that has the column, and else the zones'.",
     )
-    column: Column | None = setting(
+    column: ColumnOrBand | None = setting(
         None,
         label="Column to group by",
         about="The column, or the raster's band, that says how well off each place is. Places "

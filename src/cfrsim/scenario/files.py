@@ -39,11 +39,11 @@ from cfrsim.scenario.model import (
 )
 from cfrsim.scenario.questions import OpenQuestions
 from cfrsim.scenario.resampling import Observations
-from cfrsim.scenario.sources import Column, PopulationSettings, ZoneSettings
+from cfrsim.scenario.sources import ColumnOrBand, PopulationSettings, ZoneSettings
 from cfrsim.scenario.streets import read_street_file
 
 S = TypeVar("S", bound=Settings)
-PopulationLayers = dict[Column | None, Grid | Areas]  # by column, the residents' first
+PopulationLayers = dict[ColumnOrBand | None, Grid | Areas]  # by column, the residents' first
 
 # Streets are read this far beyond the zones, or beyond the widest radius if that is more.
 _STREET_MARGIN_M = 5000
@@ -116,7 +116,7 @@ def read_files(scenario: Scenario, cache: StepCache) -> Files:
 
 
 def read_population_columns(
-    settings: PopulationSettings, columns: Sequence[Column | None], window: Window | None
+    settings: PopulationSettings, columns: Sequence[ColumnOrBand | None], window: Window | None
 ) -> PopulationLayers:
     """Return the people in each of `columns`. Of a raster, only `window` is read."""
     options = _without(settings, ["file", "value"]).given()

@@ -26,7 +26,7 @@ from cfrsim.scenario.base import (
     setting,
 )
 
-Column = str | StrictInt
+ColumnOrBand = str | StrictInt
 
 
 def _epsg_code(value: object) -> object:
@@ -155,7 +155,7 @@ class ZoneSettings(LayerSource):
 class PopulationColumn(Settings):
     """The key of `[population]` that can differ by period."""
 
-    value: Column | None = setting(
+    value: ColumnOrBand | None = setting(
         None,
         label="Column of people",
         about="The column, or the raster's band, that holds the people. The default is the only "

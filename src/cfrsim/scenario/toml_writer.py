@@ -77,10 +77,6 @@ def inline(value: object) -> str:
         return f"{{ {pairs} }}" if pairs else "{}"
     if isinstance(value, list):
         return _list_text(value)
-    if isinstance(value, str):
-        # tomlkit writes the escape character as TOML 1.1 does, which tomllib cannot read.
-        parts = (tomlkit.string(part).as_string()[1:-1] for part in value.split("\x1b"))
-        return '"' + "\\u001b".join(parts) + '"'
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     return tomlkit.item(value).as_string()

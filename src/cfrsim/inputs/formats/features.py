@@ -24,7 +24,7 @@ from cfrsim.inputs.formats.text import plain_name
 from cfrsim.inputs.formats.vectors import read_with_gdal
 from cfrsim.inputs.tables.coordinates import (
     Chosen,
-    Coordinates,
+    RowCoordinates,
     check_same_places,
     named_pairs,
     several_sets_question,
@@ -49,7 +49,7 @@ class Features:
     shapes: Shapes | None = None
     names: list[str] | None = None  # of a KML file's placemarks
     folders: list[str] | None = None
-    points: Coordinates | None = None  # in the source's own system, where a grid is still regular
+    points: RowCoordinates | None = None  # in the source's own system, where a grid is regular
 
 
 def read_features(
@@ -125,7 +125,7 @@ def read_features(
         lon, lat = np.where(is_point, shapely.bounds(in_degrees)[:, :2].T, np.nan)
         check_same_places(table, wkt_column, lon, lat, trusted=_is_own_shape(wkt_column))
     x, y = np.where(is_point, bounds[:, :2].T, np.nan)
-    points = Coordinates(x=x, y=y, crs=system, columns=("", ""), corners=False)
+    points = RowCoordinates(x=x, y=y, crs=system, columns=("", ""), corners=False)
     return replace(features, table=attributes, shapes=in_degrees, points=points)
 
 

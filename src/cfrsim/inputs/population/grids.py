@@ -24,7 +24,7 @@ from cfrsim.inputs.population.counts import (
     warn_of_lost_people,
 )
 from cfrsim.inputs.tables.cell_identifiers import read_identifiers
-from cfrsim.inputs.tables.coordinates import Chosen, Coordinates, read_coordinates
+from cfrsim.inputs.tables.coordinates import Chosen, RowCoordinates, read_coordinates
 from cfrsim.inputs.tables.table import Table
 
 _METRES_PER_DEGREE = 111_200
@@ -38,7 +38,7 @@ class TableCells:
         self,
         table: Table,
         *,
-        points: Coordinates | None,
+        points: RowCoordinates | None,
         crs: str | None,
         chosen: Chosen,
         size_m: float | None,

@@ -14,7 +14,7 @@ from cfrsim.inputs.crs import (
     choose_crs,
     lies_within,
 )
-from cfrsim.inputs.tables.coordinates import Chosen, Coordinates
+from cfrsim.inputs.tables.coordinates import Chosen, RowCoordinates
 from cfrsim.inputs.tables.table import Table
 
 _CELL_SIZE = r"(?P<size>[1-9]\d{0,5})(?P<unit>k?m)"
@@ -46,7 +46,7 @@ class _IdentifierColumn(NamedTuple):
 
 def read_identifiers(
     table: Table, crs: str | None, chosen: Chosen
-) -> tuple[Coordinates, float | None] | None:
+) -> tuple[RowCoordinates, float | None] | None:
     """Return the cells' lower left corners and their size, if a column names cells."""
     found = _identifier_columns(table, chosen)
     if not found:
@@ -70,7 +70,7 @@ def read_identifiers(
     record_reading(
         f'{table.label}: Cells are located by their names in "{column}", in {system.name}.'
     )
-    return Coordinates(x=x, y=y, crs=system, columns=(column, column), corners=True), size_m
+    return RowCoordinates(x=x, y=y, crs=system, columns=(column, column), corners=True), size_m
 
 
 def _identifier_columns(table: Table, chosen: Chosen) -> list[_IdentifierColumn]:

@@ -58,7 +58,7 @@ _RARER_NAMES = {
     ),
 }
 
-# What systems that cannot store a blank write in both columns, with either sign. So is -1.
+# What systems that cannot store a blank write in both columns: -1, or these with either sign.
 _NO_PLACE = (99, 999, 999.9, 999.99, 9999, 99_999, 999_999, 9_999_999)
 # A pair that was rounded for privacy is within this of the exact one.
 _ROUNDING_DEGREES = 0.01
@@ -67,7 +67,7 @@ _FEW_BLANKS = 0.05  # of the rows
 _SAME_PLACE_DEGREES = 0.001  # about 100 m, so that rounding is no contradiction
 
 
-class Coordinates(NamedTuple):
+class RowCoordinates(NamedTuple):
     """Each row's location in `crs`, with NaN for a blank. `x` is the easting or longitude."""
 
     x: Floats
@@ -88,7 +88,7 @@ class Pair(NamedTuple):
 
 def read_coordinates(
     table: Table, crs: str | None, chosen: Chosen = None, *, other_remedy: str = ""
-) -> Coordinates:
+) -> RowCoordinates:
     """Read the columns chosen, or those with usual names such as lon and lat, or x and y."""
     system = choose_crs(None, crs, table.label)
     projected = system is not None and system.is_projected
@@ -122,7 +122,7 @@ def read_coordinates(
     )
     if system.is_geographic and not chosen:
         _warn_if_other_longitudes(table, unused, x, east, north)
-    return Coordinates(x=x, y=y, crs=system, columns=(east, north), corners=kind == "corners")
+    return RowCoordinates(x=x, y=y, crs=system, columns=(east, north), corners=kind == "corners")
 
 
 def named_pairs(table: Table, *, projected: bool = False) -> list[Pair]:

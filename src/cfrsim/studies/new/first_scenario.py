@@ -43,7 +43,6 @@ from cfrsim.studies.new.ideas import BASELINES, with_options_to_try, with_plans_
 File = str | os.PathLike[str]
 
 _COMMENT_WIDTH = 98
-
 _PAST_INCIDENTS_SPREAD_M = 500
 
 
