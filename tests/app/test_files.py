@@ -204,3 +204,31 @@ def test_removing_a_file_leaves_the_scenario_as_it_was(tmp_path, key, name):
         assert user.workspace.tables != before
         user.does("files.remove", key=key)
         assert user.workspace.tables == before
+
+
+def test_aeds_bring_the_same_fetching_plan_whenever_they_come(tmp_path):
+    plans = []
+    for order in (["aeds", "zones"], ["zones", "aeds"]):
+        folder = tmp_path / order[0]
+        folder.mkdir()
+        with user_of(folder) as user:
+            for kind in order:
+                user.drops(f"{kind}.file", {"aeds": "aeds.csv", "zones": "zones.kml"}[kind])
+            plans.append(user.workspace.prepared.scenario.plans)
+            told = user.sees("files", "about-aeds.file")
+    assert "fetch_aeds" in plans[0]
+    assert plans[0] == plans[1]
+    assert "the plan “fetch AEDs” was added" in told
+
+
+def test_a_number_of_aeds_brings_a_fetching_plan_only_once(tmp_path):
+    with user_of(tmp_path, hand_written(tmp_path)) as user:
+        user.types("aeds.count", "0")
+        assert list(user.workspace.tables["plans"]) == ["current"]
+        user.types("aeds.count", "10")
+        assert list(user.workspace.tables["plans"]) == ["current", "fetch_aeds"]
+        assert "was added" in user.sees("service", "aeds.count-field")
+        user.does("plans.delete", name="fetch_aeds")
+        user.types("aeds.count", "20")
+        assert list(user.workspace.tables["plans"]) == ["current"]
+        assert "only in a plan that sends someone" in user.sees("service", "aeds.count-field")

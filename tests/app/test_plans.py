@@ -68,6 +68,15 @@ def test_sliders_make_an_option_that_goes_with_its_last_addition_or_its_plan(use
     assert not user.workspace.tables.get("options")
 
 
+def test_added_aeds_that_nobody_fetches_are_said_to_change_nothing(user):
+    user.tab.plan = "my_idea"
+    option = "my_idea_with_more"
+    user.does("plans.set_addition", plan="my_idea", option=option, key="add_aeds", value="10")
+    assert "change nothing" in user.sees("plans", "additions")
+    set_rule(user, "default", "roles", "direct, fetch")
+    assert "change nothing" not in user.sees("plans", "additions")
+
+
 def test_a_copy_never_replaces_a_plan(user):
     rules = set_rule(user, "default", "n", "9")
     user.does("plans.copy_plan", plan="current", value={"plans/new": ["My Idea"]})

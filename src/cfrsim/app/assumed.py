@@ -5,7 +5,7 @@ board's page until the user has given their own figure.
 """
 
 from cfrsim import NewScenario
-from cfrsim.app.keys import Settings, Tables
+from cfrsim.app.keys import DottedSettings, Tables
 
 VOLUNTEER_COUNT = 500
 VOLUNTEERS = "The number of volunteers is assumed."
@@ -17,14 +17,14 @@ def is_assumed(tables: Tables, mark: str) -> bool:
     return mark in str(tables.get("note", ""))
 
 
-def marked(tables: Tables, mark: str) -> Settings:
+def marked(tables: Tables, mark: str) -> DottedSettings:
     """Return the setting that adds the mark."""
     if is_assumed(tables, mark):
         return {}
     return {"note": f"{tables.get('note', '')} {mark}".strip()}
 
 
-def unmarked(tables: Tables, mark: str) -> Settings:
+def unmarked(tables: Tables, mark: str) -> DottedSettings:
     """Return the setting that takes the mark away, and leaves the rest of the note."""
     if not is_assumed(tables, mark):
         return {}

@@ -9,8 +9,8 @@ from pathlib import Path
 import cfrsim
 from cfrsim import PreparedScenario, Scenario
 from cfrsim.app import assumed
-from cfrsim.app.keys import Settings, look_up
-from cfrsim.app.worked_out import work_out
+from cfrsim.app.keys import DottedSettings, look_up
+from cfrsim.app.worked_out import AED_COUNT, work_out
 
 FILES = "files"  # the group of the changes that add a file, each under the id of its key
 
@@ -20,13 +20,13 @@ class Change:
     """What one field of the page asks of the scenario."""
 
     field_id: str
-    group: str  # Changes in one group may need each other, as a price needs its years of use.
-    settings: Settings = field(default_factory=dict)  # Files are absolute `Path`s.
+    group: str = ""  # Changes in one group may need each other, as a price needs its years of use.
+    settings: DottedSettings = field(default_factory=dict)  # Files are absolute `Path`s.
     typed: str = ""  # to show in the field while the change is refused
     replaces: str = ""  # the mark of an assumption that the change replaces
     activations: Path | None = None  # a log's second table, which is fitted to and has no key
 
-    def amended(self, settings: Settings) -> "Change":
+    def amended(self, settings: DottedSettings) -> "Change":
         """Return the change with further settings, such as the answers to its questions."""
         kept = {key: value for key, value in self.settings.items() if not _is_within(key, settings)}
         return replace(self, settings=kept | settings)
@@ -49,11 +49,12 @@ class Draft:
             self._remove_emptied_tables(change.settings)
             if change.replaces:
                 self._edit(assumed.unmarked(tomllib.loads(self.text), change.replaces))
-        added = [change for change in changes if change.group == FILES]
-        prepared = self._prepare(ask=bool(added))
-        for change in added:
-            self._add_what_follows(change, prepared)
-        return self._prepare() if added else prepared
+        prepared = self._prepare(ask=any(change.group == FILES for change in changes))
+        as_asked = self.text
+        for change in changes:
+            if change.group == FILES or change.field_id == AED_COUNT:
+                self._add_what_follows(change, prepared)
+        return prepared if self.text == as_asked else self._prepare()
 
     def _add_what_follows(self, change: Change, prepared: PreparedScenario) -> None:
         self.reasons[change.field_id] = []
@@ -67,14 +68,14 @@ class Draft:
             self._edit(found.settings)
             self.reasons[change.field_id].append(found.reason)
 
-    def _edit(self, settings: Settings) -> None:
+    def _edit(self, settings: DottedSettings) -> None:
         inner = {key: value for key, value in settings.items() if _is_within(key, settings)}
         outer = {key: self._relative(settings[key]) for key in settings if key not in inner}
         if outer:
             self.text = Scenario.edit_text(self.text, outer)
             self._edit(inner)
 
-    def _remove_emptied_tables(self, settings: Settings) -> None:
+    def _remove_emptied_tables(self, settings: DottedSettings) -> None:
         """A table that has lost its last key would be refused, or would still count as given."""
         tables = tomllib.loads(self.text)
         parents = {key.rpartition(".")[0] for key, value in settings.items() if value is None}
@@ -94,6 +95,6 @@ class Draft:
         return self._latest
 
 
-def _is_within(key: str, settings: Settings) -> bool:
+def _is_within(key: str, settings: DottedSettings) -> bool:
     """Return whether a key lies in a table that the settings give, or remove, as a whole."""
     return any(key.startswith(f"{other}.") for other in settings)

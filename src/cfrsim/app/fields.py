@@ -34,6 +34,7 @@ class Field:
     key_name: str = ""  # shown where messages speak of the key
     locked: bool = False
     error: str = ""
+    notice: str = ""  # what else its last change brought about
 
 
 def field_for(key: str, value: Any, /, *, field_id: str, action: str, **arguments: str) -> Field:

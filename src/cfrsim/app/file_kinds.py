@@ -7,7 +7,7 @@ from pathlib import Path, PureWindowsPath
 from cfrsim import InputError
 from cfrsim.app import assumed
 from cfrsim.app.changes import FILES, Change
-from cfrsim.app.keys import KEYS, Settings, Tables, look_up
+from cfrsim.app.keys import KEYS, DottedSettings, Tables, look_up
 
 ACTIVATIONS = "replies.activations"  # names the drop of GoodSAM's table of alerts
 
@@ -35,7 +35,8 @@ class FileKind:
     own_options: tuple[str, ...] = ()  # beyond the common ones, and those that name a column
     displaces: tuple[str, ...] = ()  # keys that it makes needless
     replaces: str = ""  # the mark of the assumption that it replaces
-    in_its_place: Settings = field(default_factory=dict)  # on removal; with none its table goes
+    # What is set on its removal. With nothing here, its whole table goes.
+    in_its_place: DottedSettings = field(default_factory=dict)
     takes_tiles: bool = False
 
     @property
@@ -71,7 +72,7 @@ class FileKind:
         """Return the change that uses new files. How the last were read may not suit these."""
         if len(paths) > 1 and not self.takes_tiles:
             raise InputError("Drop one file here, or all the parts of one shapefile.")
-        settings: Settings = dict.fromkeys([*self.reading_keys, *self.displaces])
+        settings: DottedSettings = dict.fromkeys([*self.reading_keys, *self.displaces])
         settings.pop(f"{self.table}.rows", None)  # A newer export needs the same filter.
         settings[self.key] = list(paths) if len(paths) > 1 else paths[0]
         is_spread = any(look_up(tables, f"incidents.{key}") for key in _SPREADS)
@@ -97,7 +98,7 @@ class FileKind:
             settings |= assumed.marked(tables, self.replaces)
         if self.table == "incidents" and look_up(tables, "volunteers.follow") == "incidents":
             settings["volunteers.follow"] = None
-        return Change(field_id=self.key, group=self.key, settings=settings)
+        return Change(field_id=self.key, settings=settings)
 
     def _names_in_table(self) -> list[str]:
         places = (key.rpartition(".") for key in KEYS)

@@ -5,7 +5,7 @@ from typing import Any
 from cfrsim import InputError, Scenario
 
 Tables = dict[str, Any]
-Settings = dict[str, Any]  # by dotted key, as `Scenario.edit_text` takes them
+DottedSettings = dict[str, Any]  # by dotted key, as `Scenario.edit_text` takes them
 
 KEYS = Scenario.describe_keys()
 

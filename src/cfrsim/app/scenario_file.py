@@ -14,7 +14,7 @@ class ChangedOutsideError(Exception):
     """The file is no longer as it was last read, so saving would overwrite somebody's edit."""
 
 
-class ScenarioFile:
+class VersionedFile:
     """Every content that is read or saved is also kept, numbered, in `versions/` beside it."""
 
     def __init__(self, path: Path) -> None:

@@ -1,4 +1,4 @@
-"""What a newly added file shows about other keys, so that nobody has to type it."""
+"""What follows from a new file, or from new AEDs, so that nobody has to type it."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -6,8 +6,18 @@ from pathlib import Path
 
 import cfrsim
 from cfrsim import Calibration, InputError, PreparedScenario
-from cfrsim.app.keys import Settings, Tables, dotted, look_up
+from cfrsim.app.keys import DottedSettings, Tables, dotted, look_up
 
+AED_COUNT = "aeds.count"
+
+_FETCHING_PLAN = "fetch_aeds"
+# What `new` writes if there are AEDs from the start.
+_FETCHING_RULE = {
+    "policy": "keep_active",
+    "n": 7,
+    "roles": ["direct", "fetch"],
+    "stop_after_accepts": 2,
+}
 _FITTED = "Fitted to"  # how `calibrate` opens the note of a table
 _LOG_OPTIONS = ("sheet", "encoding", "decimal", "date_order", "columns", "statuses")
 
@@ -16,7 +26,7 @@ _LOG_OPTIONS = ("sheet", "encoding", "decimal", "date_order", "columns", "status
 class WorkedOut:
     """Settings that follow from a file, and a sentence that says so."""
 
-    settings: Settings
+    settings: DottedSettings
     reason: str
 
 
@@ -28,7 +38,7 @@ def work_out(
     earlier: PreparedScenario | None,
     activations: Path | None,
 ) -> Iterator[WorkedOut]:
-    """Yield what follows from the file under `key`, and from a log's `activations`.
+    """Yield what follows from a change to `key`, and from a log's `activations`.
 
     What was worked out for the `earlier` scenario is replaced, and no figure of the user's own.
     """
@@ -37,6 +47,31 @@ def work_out(
         yield from _volunteers_follow(tables)
     if key == "replies.log":
         yield from _fitted_to_log(prepared, tables, activations)
+    if key in ("aeds.file", AED_COUNT) and _has_aeds(prepared):
+        yield from _plan_that_fetches(tables, are_first=not (earlier and _has_aeds(earlier)))
+
+
+def sends_for_aeds(plan: Tables) -> bool:
+    """Return whether a plan sends anyone to fetch an AED, in any place or period."""
+    rules = [each for rule in plan.values() for each in (rule, *rule.get("when", {}).values())]
+    return any("fetch" in rule.get("roles", ()) for rule in rules)
+
+
+def _has_aeds(prepared: PreparedScenario) -> bool:
+    aeds = prepared.scenario.aeds
+    return aeds.file is not None or bool(aeds.count or aeds.per_km2 or aeds.per_100k)
+
+
+def _plan_that_fetches(tables: Tables, *, are_first: bool) -> Iterator[WorkedOut]:
+    """Say why AEDs change nothing today. Only the first add a plan, so a deleted one stays away."""
+    today, *others = tables["plans"].values()
+    if sends_for_aeds(today):
+        return
+    yield WorkedOut({}, "AEDs count only in a plan that sends someone to fetch one.")
+    taken = {name.casefold() for name in tables["plans"] | tables.get("options", {})}
+    if are_first and not any(map(sends_for_aeds, others)) and _FETCHING_PLAN not in taken:
+        settings = {f"plans.{_FETCHING_PLAN}": {"default": _FETCHING_RULE}}
+        yield WorkedOut(settings, "None did, so the plan “fetch AEDs” was added.")
 
 
 def _incidents_a_year(
@@ -116,7 +151,7 @@ def _last_year(fit: Calibration, tables: Tables, file_name: str) -> Iterator[Wor
         yield WorkedOut(_measured(fit, "observed", tables), reason)
 
 
-def _measured(fit: Calibration, table: str, tables: Tables) -> Settings:
+def _measured(fit: Calibration, table: str, tables: Tables) -> DottedSettings:
     """Return a fitted table, with the sample sizes without which it would count as typed."""
     settings = {f"{table}.{name}": value for name, value in fit.settings[table].items()}
     ranges = tables.get("uncertain", {})

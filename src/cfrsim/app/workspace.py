@@ -6,8 +6,8 @@ is refused waits here with its reason, until it is corrected or discarded.
 
 import os
 import tomllib
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import chain, count
 from pathlib import Path
@@ -19,8 +19,8 @@ import cfrsim
 from cfrsim import InputError, PreparedScenario, Scenario
 from cfrsim.app import assumed
 from cfrsim.app.changes import Change, Draft
-from cfrsim.app.keys import Tables
-from cfrsim.app.scenario_file import ChangedOutsideError, ScenarioFile
+from cfrsim.app.keys import DottedSettings, Tables
+from cfrsim.app.scenario_file import ChangedOutsideError, VersionedFile
 
 # The files that can give a first scenario its area, as `new` names them.
 _AREAS = ("zones", "population", "incidents")
@@ -70,7 +70,8 @@ class Workspace:
     refusals
         By the id of the field.
     reasons
-        By a file's key, what else was worked out from it when it was added.
+        By a file's key, what else was worked out from it when it was added. Likewise for the
+        number of AEDs.
     """
 
     def __init__(self, folder: Path) -> None:
@@ -80,7 +81,7 @@ class Workspace:
     def close(self) -> None:
         """Leave the scenario, so that another can be opened or begun."""
         self.version: Version | None = None
-        self.file: ScenarioFile | None = None
+        self.file: VersionedFile | None = None
         self.problem: InputError | None = None
         self.refusals: dict[str, Refusal] = {}
         self.reasons: dict[str, list[str]] = {}
@@ -104,7 +105,7 @@ class Workspace:
     def open(self, path: Path) -> None:
         """Open a scenario. One that cannot be read opens too, with its `problem`."""
         self.close()
-        self.file = ScenarioFile(path)
+        self.file = VersionedFile(path)
         self.read()
 
     def refresh(self) -> None:
@@ -128,7 +129,8 @@ class Workspace:
         """Save a change, or else keep it among the `refusals`."""
         self.discard(change.field_id)
         refused = [refusal.change for refusal in self.refusals.values()]
-        related = [other for other in refused if other.group == change.group and other.settings]
+        in_group = [other for other in refused if change.group and other.group == change.group]
+        related = [other for other in in_group if other.settings]
         if related and self.file and self._try([*related, change]) is None:
             return
         if error := self._try([change]):
@@ -137,6 +139,15 @@ class Workspace:
         for other in related:
             if error := self._try([other]):
                 self.refuse(other, error)
+
+    def change_as_typed(self, change: Change, read: Callable[[], DottedSettings]) -> None:
+        """Make a change whose settings have yet to be read from a field. Refuse what cannot be."""
+        try:
+            settings = read()
+        except InputError as error:
+            self.refuse(change, error)
+        else:
+            self.change(replace(change, settings=settings))
 
     def refuse(self, change: Change, error: InputError) -> None:
         """Keep a change among the `refusals`. One without settings is never tried again."""
@@ -157,6 +168,7 @@ class Workspace:
         if self.file and self._earlier_texts:
             self.file.save(self._earlier_texts.pop())
             self.refusals = {}
+            self.reasons = {}
             self.read()
 
     def _take(self, text: str, prepared: PreparedScenario) -> None:
@@ -176,7 +188,7 @@ class Workspace:
             self.discard(change.field_id)
         return None
 
-    def _save(self, file: ScenarioFile, changes: Sequence[Change]) -> None:
+    def _save(self, file: VersionedFile, changes: Sequence[Change]) -> None:
         while True:
             self.refresh()
             before = file.read()
@@ -214,7 +226,7 @@ class Workspace:
             path, volunteers=assumed.VOLUNTEER_COUNT, districts=False, settings=settings, **areas
         )
         self.reasons = {"incidents.file": first.choices}
-        self.file = ScenarioFile(path)
+        self.file = VersionedFile(path)
         self.read()
 
     def _free_path(self) -> Path:

@@ -38,6 +38,7 @@ def view(tab: Tab) -> dict[str, Any]:
     status = tab.studies.full.status()  # first, so that a finished job's folder is found
     saved = tab.studies.saved()
     shown = next((each for each in saved if each.command == tab.command), next(iter(saved), None))
+    commands = {results.command for results in saved}
     costs = scenario.costs
     has_prices = bool(costs and (costs.aed or costs.volunteer))
     amounts = [
@@ -58,7 +59,7 @@ def view(tab: Tab) -> dict[str, Any]:
         "amounts": amounts,
         "status": status,
         "error": plain_message(status.error, workspace),
-        "titles": {name: title for name, title in _TITLES.items() if name in _commands(saved)},
+        "titles": {name: title for name, title in _TITLES.items() if name in commands},
         "shown": shown,
         "scenario_changed": shown is not None and shown.made_from != workspace.tables,
         "downloads": downloads(shown) if shown else {},
@@ -102,10 +103,6 @@ def cancel(tab: Tab) -> None:
 
 def show(tab: Tab, value: str) -> None:
     tab.command = value
-
-
-def _commands(saved: list[SavedResults]) -> set[str]:
-    return {results.command for results in saved}
 
 
 ACTIONS = (run, decide, cancel, show)

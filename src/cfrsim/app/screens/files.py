@@ -12,7 +12,7 @@ from cfrsim.app import uploads
 from cfrsim.app.changes import FILES, Change
 from cfrsim.app.fields import Field, field_for, from_text, plain_message, with_refusal
 from cfrsim.app.file_kinds import ACTIVATIONS, KINDS, FileKind
-from cfrsim.app.keys import look_up
+from cfrsim.app.keys import DottedSettings, look_up
 from cfrsim.app.screens.questions import Menu, questions_in
 from cfrsim.app.state import Tab
 from cfrsim.app.workspace import NoAreaYetError, Workspace
@@ -56,7 +56,7 @@ def view(tab: Tab) -> dict[str, Any]:
 
 def add_files(workspace: Workspace, key: str, dropped: Sequence[uploads.Upload]) -> None:
     """Copy a drop into the folder, and use it as `key`: a kind of file, or its second file."""
-    kind = kind_of(key)
+    kind = _kind_of(key)
     try:
         paths = uploads.store(workspace.folder, key.split(".")[-2], dropped)
         if key == kind.key:
@@ -71,23 +71,18 @@ def add_files(workspace: Workspace, key: str, dropped: Sequence[uploads.Upload])
 
 def refuse_files(workspace: Workspace, key: str, error: InputError) -> None:
     """Show why a drop was not even read."""
-    workspace.refuse(Change(field_id=kind_of(key).key, group=FILES), error)
-
-
-def kind_of(key: str) -> FileKind:
-    """Return the kind whose table holds a key."""
-    return next(kind for kind in KINDS.values() if key.startswith(f"{kind.table}."))
+    workspace.refuse(Change(field_id=_kind_of(key).key, group=FILES), error)
 
 
 def set_option(tab: Tab, key: str, value: str) -> None:
     """Change how a file is read."""
-    kind = kind_of(key)
+    kind = _kind_of(key)
     if key not in kind.options:
         raise KeyError(key)
     try:
         settings = {key: from_text(key, value)}
     except InputError as error:
-        tab.workspace.refuse(Change(field_id=key, group=key, typed=value), error)
+        tab.workspace.refuse(Change(field_id=key, typed=value), error)
     else:
         tab.workspace.discard(key)
         _amend(tab.workspace, kind, settings)
@@ -142,11 +137,16 @@ def close_scenario(tab: Tab) -> None:
     tab.app.open(None)
 
 
+def _kind_of(key: str) -> FileKind:
+    """Return the kind whose table holds a key."""
+    return next(kind for kind in KINDS.values() if key.startswith(f"{kind.table}."))
+
+
 def _scenarios(workspace: Workspace) -> dict[str, Path]:
     return {path.relative_to(workspace.folder).as_posix(): path for path in workspace.scenarios()}
 
 
-def _amend(workspace: Workspace, kind: FileKind, settings: dict[str, Any]) -> None:
+def _amend(workspace: Workspace, kind: FileKind, settings: DottedSettings) -> None:
     """Add settings to the file that is waiting, or else to the one in use."""
     workspace.change(_latest_change(workspace, kind).amended(settings))
 

@@ -29,12 +29,12 @@ def view(tab: Tab) -> dict[str, Any]:
         "problem": plain_message(problem or "", workspace),
         "questions": questions_in(problem),
         "saved_file": SAVED_FILE,
-        "out_of_date": out_of_date(workspace),
+        "out_of_date": _out_of_date(workspace),
         "has_refusals": bool(workspace.refusals),
     }
 
 
-def out_of_date(workspace: Workspace) -> str:
+def _out_of_date(workspace: Workspace) -> str:
     """Say why the last good result is not of what the user has asked for; "" if it is."""
     if workspace.problem:
         return "the scenario's file cannot be read"

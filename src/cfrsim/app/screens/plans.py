@@ -11,9 +11,10 @@ from cfrsim import InputError, Scenario
 from cfrsim.app import assumed
 from cfrsim.app.changes import Change
 from cfrsim.app.fields import Field, field_for, from_text, read_number, with_refusal
-from cfrsim.app.keys import Settings, Tables, dotted
+from cfrsim.app.keys import DottedSettings, Tables, dotted
 from cfrsim.app.screens import figures
 from cfrsim.app.state import Tab
+from cfrsim.app.worked_out import sends_for_aeds
 from cfrsim.app.workspace import Workspace
 
 DEFAULT = "default"
@@ -100,7 +101,8 @@ def view(tab: Tab) -> dict[str, Any]:
         "more_fields": [fields[key] for key in _MORE_KEYS if key in fields],
         "sliders": [_slider(workspace, zones, plan, option, key) for key in _SLIDERS],
         "cost": _cost(scenario, option),
-        "fetches": any("fetch" in each.get("roles", ()) for each in plans[plan].values()),
+        "fetches": sends_for_aeds(plans[plan]),
+        "adds_aeds": option in scenario.options and bool(scenario.options[option].add_aeds),
         "new_plan": with_refusal(new_plan, workspace),
         "figures": rough,
         "map": tab.studies.follow_plans_map().status(),
@@ -125,26 +127,23 @@ def set_rule(tab: Tab, plan: str, place: str, key: str, value: str) -> None:
     plans = workspace.tables["plans"]
     source = _source_of_rule(zones, plans[plan], place) or next(iter(plans[plan]))
     rule = plans[plan][source]
-    field_id = _field_id(plan, place, key)
+    inherited = {} if source.casefold() == place.casefold() else rule
+
+    def settings() -> DottedSettings:
+        keys = inherited | _changed_keys(rule, key, value)
+        return {dotted("plans", plan, place, name): each for name, each in keys.items()}
+
     change = Change(
-        field_id=field_id,
-        group=field_id,
+        field_id=_field_id(plan, place, key),
         typed=value,
         replaces=assumed.TODAYS_RULE if plan == next(iter(plans)) else "",
     )
-    try:
-        inherited = {} if source.casefold() == place.casefold() else rule
-        keys = inherited | _changed_keys(rule, key, value)
-        settings = {dotted("plans", plan, place, name): each for name, each in keys.items()}
-    except InputError as error:
-        workspace.refuse(change, error)
-    else:
-        workspace.change(replace(change, settings=settings))
+    workspace.change_as_typed(change, settings)
 
 
 def confirm_rule(tab: Tab) -> None:
     """Take the assumed rule for today's own."""
-    tab.workspace.change(Change(field_id="rule", group="rule", replaces=assumed.TODAYS_RULE))
+    tab.workspace.change(Change(field_id="rule", replaces=assumed.TODAYS_RULE))
 
 
 def remove_rule(tab: Tab, plan: str, place: str) -> None:
@@ -157,7 +156,7 @@ def copy_plan(tab: Tab, plan: str, value: dict[str, list[str]]) -> None:
     tables = workspace.tables
     typed = value[_NEW_PLAN][0]
     name = "_".join(typed.split())
-    change = Change(field_id=_NEW_PLAN, group=_NEW_PLAN, typed=typed)
+    change = Change(field_id=_NEW_PLAN, typed=typed)
     if not name or '"' in name:
         workspace.refuse(change, InputError("Give the plan a name, without quotation marks."))
     elif _spelled_as_in(tables["plans"] | tables.get("options", {}), name):
@@ -180,22 +179,17 @@ def delete(tab: Tab, name: str) -> None:
 
 def set_addition(tab: Tab, plan: str, option: str, key: str, value: str) -> None:
     """Set how many volunteers or AEDs an option adds to a plan."""
-    workspace = tab.workspace
-    field_id = _field_id(option, key)
-    change = Change(field_id=field_id, group=field_id, typed=value)
-    try:
+    given = tab.workspace.tables.get("options", {}).get(option, {})
+
+    def settings() -> DottedSettings:
         amount = read_number(value.strip() or "0")
-    except InputError as error:
-        workspace.refuse(change, error)
-        return
-    given = workspace.tables.get("options", {}).get(option, {})
-    settings: Settings = {dotted("options", option, key): amount or None}
-    if not given:
-        settings = {dotted("options", option, "plan"): plan} | settings
-    adds_nothing = not amount and given.keys() <= {"plan", key}
-    if adds_nothing and option == _own_option(plan):
-        settings = {dotted("options", option): None}
-    workspace.change(replace(change, settings=settings))
+        adds_nothing = not amount and given.keys() <= {"plan", key}
+        if adds_nothing and option == _own_option(plan):
+            return {dotted("options", option): None}
+        follows = {} if given else {dotted("options", option, "plan"): plan}
+        return follows | {dotted("options", option, key): amount or None}
+
+    tab.workspace.change_as_typed(Change(field_id=_field_id(option, key), typed=value), settings)
 
 
 def _discard_refused_rules(workspace: Workspace) -> None:
@@ -205,9 +199,9 @@ def _discard_refused_rules(workspace: Workspace) -> None:
             workspace.discard(field_id)
 
 
-def _change_plans(workspace: Workspace, settings: Settings) -> None:
+def _change_plans(workspace: Workspace, settings: DottedSettings) -> None:
     """Make a change that has no field, so that a refusal is shown above the screen."""
-    workspace.change(Change(field_id="plans", group="plans", settings=settings))
+    workspace.change(Change(field_id="plans", settings=settings))
     if refusal := workspace.refusals.get("plans"):
         workspace.discard("plans")
         raise refusal.error

@@ -35,7 +35,7 @@ def answer(tab: Tab, field_id: str, value: Mapping[str, Sequence[str]]) -> None:
     """Try a refused change, or the saved scenario, again with answers."""
     workspace = tab.workspace
     refusal = workspace.refusals.get(field_id)
-    change = refusal.change if refusal else Change(field_id=field_id, group=field_id)
+    change = refusal.change if refusal else Change(field_id=field_id)
     answers = {
         question.key: _answer(question, given)
         for question in _open_questions(refusal.error if refusal else workspace.problem)

@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
-from cfrsim import InputError, PreparedScenario
+from cfrsim import PreparedScenario
 from cfrsim.app import assumed
 from cfrsim.app.changes import Change
 from cfrsim.app.fields import Field, as_text, field_for, from_text, with_refusal
-from cfrsim.app.keys import KEYS, Settings, Tables, look_up
+from cfrsim.app.keys import KEYS, DottedSettings, Tables, look_up
 from cfrsim.app.screens import figures
 from cfrsim.app.state import Tab
 from cfrsim.app.workspace import Workspace
@@ -86,7 +86,8 @@ def view(tab: Tab) -> dict[str, Any]:
 
 def set_figure(tab: Tab, key: str, value: str) -> None:
     workspace = tab.workspace
-    if key not in FORM_KEYS or workspace.prepared is None:
+    prepared = workspace.prepared
+    if key not in FORM_KEYS or prepared is None:
         raise KeyError(key)
     change = Change(
         field_id=key,
@@ -94,15 +95,10 @@ def set_figure(tab: Tab, key: str, value: str) -> None:
         typed=value,
         replaces=assumed.VOLUNTEERS if key == "volunteers.count" else "",
     )
-    try:
-        settings = _settings(workspace.prepared, key, from_text(key, value))
-    except InputError as error:
-        workspace.refuse(change, error)
-    else:
-        workspace.change(replace(change, settings=settings))
+    workspace.change_as_typed(change, lambda: _settings(prepared, key, from_text(key, value)))
 
 
-def _settings(prepared: PreparedScenario, key: str, value: Any) -> Settings:
+def _settings(prepared: PreparedScenario, key: str, value: Any) -> DottedSettings:
     """Return what a field's new value changes in the scenario."""
     if value is not None and KEYS[key].type == "delay" and (lognormal := _lognormal(prepared, key)):
         # A typed time moves the median. It must not make all times the same.
@@ -138,6 +134,8 @@ def _field(
         shown = replace(shown, text="", source="assumed")
     if key in _COUNTED_FROM and look_up(tables, _COUNTED_FROM[key]):
         shown = replace(shown, locked=True, about="Counted from your file.")
+    if reasons := workspace.reasons.get(key):
+        shown = replace(shown, notice=" ".join(reasons))
     if own := _places_with_their_own(tables, key):
         shown = replace(shown, about=f"{shown.about} It differs in: {', '.join(own)}.")
     shown = with_refusal(shown, workspace)
