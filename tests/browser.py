@@ -4,6 +4,7 @@ Import both fixtures: ``from tests.browser import browser, open_page  # noqa: F4
 """
 
 import shutil
+from collections import defaultdict
 
 import pytest
 
@@ -44,6 +45,8 @@ def browser():
         pytest.skip("Chromium is not installed")
     with sync_api.sync_playwright() as playwright:
         chromium = playwright.chromium.launch(executable_path=program, args=QUIET)
+        # By whether they run scripts. A new tab costs more than most tests, so these are reused.
+        chromium.idle_tabs = defaultdict(list)
         yield chromium
         chromium.close()
 
@@ -56,11 +59,12 @@ def open_page(browser, tmp_path):
     browser: `on_request`, where requests are expected, is given each route to abort or fulfil.
     A script error whose message holds `expected_error` is allowed.
     """
-    contexts, problems = [], []
+    opened = []
+    problems = []
 
     def open_(source, *, width=1280, scripts=True, on_request=None, expected_error=None):
         if isinstance(source, str):
-            text, source = source, tmp_path / f"page{len(contexts)}.html"
+            text, source = source, tmp_path / f"page{len(opened)}.html"
             source.write_text(text, encoding="utf-8")
         address = source.resolve().as_uri()
 
@@ -81,22 +85,27 @@ def open_page(browser, tmp_path):
             if not (expected_error and expected_error in str(error)):
                 problems.append(error.stack or str(error))
 
-        context = browser.new_context(
-            viewport={"width": width, "height": 900},
-            java_script_enabled=scripts,
-            reduced_motion="reduce",
-        )
-        contexts.append(context)
-        context.route("**/*", intercept)
-        page = context.new_page()
-        page.on("pageerror", failed)
-        page.on("console", logged)
+        if idle := browser.idle_tabs[scripts]:
+            page = idle.pop()
+        else:
+            page = browser.new_page(java_script_enabled=scripts, reduced_motion="reduce")
+        listeners = {"pageerror": failed, "console": logged}
+        opened.append((page, scripts, listeners))
+        page.set_viewport_size({"width": width, "height": 900})
+        page.context.route("**/*", intercept)
+        for event, listener in listeners.items():
+            page.on(event, listener)
         page.goto(address)
         return page
 
     yield open_
-    for context in contexts:
-        context.close()
+    for page, scripts, listeners in opened:
+        page.mouse.move(0, 0)
+        page.goto("about:blank")
+        page.context.unroute_all()
+        for event, listener in listeners.items():
+            page.remove_listener(event, listener)
+        browser.idle_tabs[scripts].append(page)
     assert not problems
 
 

@@ -12,6 +12,8 @@ from cfrsim.simulation.uncertainty.cases import Uncertainty
 
 LESS_EFFORT = {
     "city.streets.shortest_paths._MOST_NODES_IN_BOUND": 2000,
+    "report.city_view._SAMPLES_FOR_CELLS": 2000,
+    "report.map.land._MOST_PIXELS_ACROSS": 200,
     "simulation.equity._DOTS": 10_000,
     "simulation.design.MIN_REPLICATES": 12,
     "simulation.cells.REPLICATES": 4,

@@ -5,6 +5,7 @@ import shlex
 import tomllib
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 import cfrsim
@@ -16,9 +17,10 @@ from tests.effort import less_effort
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
-# The examples run as written, on scenarios that ask for fewer samples.
+# The examples run as written, on scenarios that ask for fewer samples, and on smaller files.
 FEW_SAMPLES = 2000
-FEW_ALERTS = 600  # of the log that `predict` learns from
+FEW_ALERTS = 300  # of the log that `predict` learns from
+COARSE_CELL_M = 1000  # in place of Auckland's 250
 
 
 def read(path):
@@ -52,6 +54,10 @@ def shrink_inputs():
     for path in Path().glob("geodata/logs/synthetic_alerts.csv"):
         lines = read(path).splitlines(keepends=True)
         path.write_text("".join(lines[: 1 + FEW_ALERTS]), encoding="utf-8")
+    for path in Path().glob("geodata/auckland/population.csv"):
+        cells = pd.read_csv(path)
+        cells[["x", "y"]] = (cells[["x", "y"]] // COARSE_CELL_M + 0.5) * COARSE_CELL_M
+        cells.groupby(["x", "y"]).sum().to_csv(path)
 
 
 def write_own_files():
@@ -89,6 +95,8 @@ def test_examples_run(page, cli, check_tables, tmp_path, monkeypatch):
     """A TOML block that begins `# FILE` is that file, and one with `# Add to FILE` its end."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr("webbrowser.open", lambda address: True)
+    for limit in ("_FIRST_SAMPLES", "_MOST_SAMPLES"):  # `circle` reads no scenario
+        monkeypatch.setattr(f"cfrsim.studies.circle.disc.{limit}", FEW_SAMPLES)
     write_own_files()
     names = {}
     for language, code in blocks(page):

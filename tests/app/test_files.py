@@ -127,7 +127,7 @@ def test_a_log_gives_the_replies_and_the_speed(tmp_path):
 
 
 def test_goodsams_table_of_alerts_adds_the_speed_and_last_year(tmp_path):
-    responders, alerts = (table.to_csv(index=False) for table in synthetic_pair(days=200))
+    responders, alerts = (table.to_csv(index=False) for table in synthetic_pair(days=100))
     with user_of(tmp_path, hand_written(tmp_path)) as user:
         user.drops("replies.log", "responders.csv", responders)
         assert "does not give the speed" in user.sees("files", "row-replies.log")

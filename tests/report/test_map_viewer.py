@@ -298,16 +298,13 @@ def test_it_works_by_keyboard_on_a_phone_and_on_paper(open_page, report):
     page.evaluate("dispatchEvent(new Event('afterprint'))")
     assert page.is_visible(".viewer-controls")
 
-
-def test_the_printed_map_shows_the_same_area_after_the_window_is_resized(open_page, report):
-    page = open_page(report)
-
     def printed_zoom():
         page.evaluate("dispatchEvent(new Event('beforeprint'))")
         zoom = leaflet(page, "(map) => map.getZoom()")
         page.evaluate("dispatchEvent(new Event('afterprint'))")
         return zoom
 
+    # The printed map shows the same area, whatever the size of the window.
     before = printed_zoom()
     page.set_viewport_size({"width": 1401, "height": 651})
     page.evaluate("new Promise((done) => requestAnimationFrame(() => setTimeout(done, 50)))")

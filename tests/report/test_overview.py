@@ -3,6 +3,7 @@
 import pytest
 
 import cfrsim
+from tests.effort import less_effort
 from tests.towns import row, town
 
 
@@ -32,6 +33,7 @@ def test_the_kml_reads_back_as_the_zones_and_replaces_nothing(results, tmp_path)
         results.save_kml(path)
 
 
+@less_effort()
 def test_the_overview_and_a_named_plans_map_do_without_the_ranges():
     stages = []
     scenario = town(samples=1000, uncertain={"defaults": False, "replies.accept": [0.1, 0.3]})

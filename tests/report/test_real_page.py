@@ -30,7 +30,7 @@ def test_awkward_names_come_through_from_the_kml(tmp_path, open_page):
         volunteers={"per_km2": 5},
         plans={"</script>": {"default": {"policy": "send_all"}}},
     )
-    page = open_page(cfrsim.simulate(scenario, samples=5000).save(tmp_path), width=390)
+    page = open_page(cfrsim.simulate(scenario, samples=1000).save(tmp_path), width=390)
     page.click("text=Open all")
     names = cfrsim.read_zones(AWKWARD)["name"]
     assert sorted(row["zone"] for row in page.evaluate(TABLE)) == sorted(names)
@@ -52,7 +52,7 @@ def test_a_crowded_first_screen_prints_as_one_a4_page(tmp_path, open_page):
         aeds={"per_km2": 2},
         uncertain={"defaults": False, "timeline": {"ambulance_s": [400, 900]}},
     )
-    page = open_page(cfrsim.simulate(scenario, samples=4000).save(tmp_path))
+    page = open_page(cfrsim.simulate(scenario, samples=1000).save(tmp_path))
     assert page.locator("#map").bounding_box()["y"] < 300
     assert not page.locator("#uncertainty .tornado").first.is_visible()
 

@@ -37,6 +37,7 @@ def test_a_table_that_is_too_long_is_named(tmp_path):
         write_workbook(tmp_path / "a.xlsx", title="", findings=[], tables=tables)
 
 
+@pytest.mark.usefixtures("less_effort")
 def test_a_runs_workbook_has_its_findings_and_every_table(tmp_path):
     plans = {
         name: {"default": {"policy": "send_nearest", "n": len(name)}} for name in ("a", "=cmd")

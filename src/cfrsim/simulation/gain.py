@@ -1,6 +1,7 @@
 """A gain over the baseline, with its simulation noise and its plausible range."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
@@ -33,17 +34,17 @@ class Gain:
         """Whether the gain was also found under other assumptions."""
         return len(self.by_case) > 0
 
-    @property
+    @cached_property
     def low(self) -> float:
         """The low end of the plausible range."""
         return float(np.percentile(self._cases, _RANGE_PERCENTILES[0]))
 
-    @property
+    @cached_property
     def median(self) -> float:
         """The middle of the same cases as the range."""
         return float(np.median(self._cases))
 
-    @property
+    @cached_property
     def high(self) -> float:
         """The high end of the plausible range."""
         return float(np.percentile(self._cases, _RANGE_PERCENTILES[1]))
