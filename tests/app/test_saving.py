@@ -6,6 +6,7 @@ import tomllib
 import pytest
 
 import cfrsim
+from cfrsim.app.screens import service
 from tests.app.town import HAND_WRITTEN, hand_written, user_of
 
 
@@ -131,3 +132,10 @@ def test_the_form_cannot_name_a_file(user, path):
     with pytest.raises(AssertionError):
         user.types("zones.file", "../other.kml")
     assert path.read_text() == HAND_WRITTEN
+
+
+def test_a_default_time_is_shown_in_the_seconds_that_its_field_takes(tmp_path):
+    with user_of(tmp_path, hand_written(tmp_path)) as user:
+        sections = service.view(user.tab)["sections"].values()
+    (field,) = [each for fields in sections for each in fields if each.id == "timeline.ambulance_s"]
+    assert (field.placeholder, field.unit) == ("720", "seconds")

@@ -1,5 +1,6 @@
 """Step 2: the figures that matter most, last year's counts, the prices, and fairness."""
 
+import re
 from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
@@ -125,7 +126,7 @@ def _field(
         is_default = known["source"] == "default"
         shown = replace(
             shown,
-            placeholder=known["value"].removesuffix("%").removesuffix(" s"),
+            placeholder=_in_fields_unit(known["value"]),
             source=prepared.scenario.assumptions if is_default else known["source"],
         )
     if KEYS[key].type == "delay" and (lognormal := _lognormal(prepared, key)):
@@ -140,6 +141,12 @@ def _field(
         shown = replace(shown, about=f"{shown.about} It differs in: {', '.join(own)}.")
     shown = with_refusal(shown, workspace)
     return _as_price(shown, tables) if key.startswith(("costs.aed.", "costs.volunteer.")) else shown
+
+
+def _in_fields_unit(words: str) -> str:
+    """Return a value such as "12 min" or "18%" as it would be typed: in seconds, with no unit."""
+    in_seconds = re.sub(r"([\d.]+) min", lambda found: f"{60 * float(found[1]):,.0f} s", words)
+    return in_seconds.removesuffix("%").removesuffix(" s")
 
 
 def _as_price(shown: Field, tables: Tables) -> Field:
