@@ -383,13 +383,12 @@ def test_added_volunteers_count_against_a_stated_limit_but_not_against_todays():
     more = Additions(volunteers=volunteers_spread_as_today(setup.model.city, 9 * 720))
     search = find_rules(setup, goal, runner, more)
     # A disc of 1 km holds 0.8 pi volunteers today, and ten times as many with those added.
-    assert search.today[0] == pytest.approx(0.8 * np.pi, rel=0.06)
     assert search.totals(search.unchanged)[SCORE["alerts"]] == pytest.approx(8 * np.pi, rel=0.06)
     assert search.plan(search.chosen.options)[0][0].n == 2
 
     # Held at today's level, alerts are those of the rule alone, so everyone may still be alerted.
     search = find_rules(setup, replace(goal, budget=goal.budget.holding(BURDENS[0])), runner, more)
-    assert search.totals(search.unchanged)[SCORE["alerts"]] == search.today[0]
+    assert search.totals(search.unchanged)[SCORE["alerts"]] == pytest.approx(0.8 * np.pi, rel=0.06)
     nearest_one = search.totals(np.full(len(search.unchanged), 3))[SCORE["alerts"]]
     assert nearest_one == pytest.approx(1 - np.exp(-0.8 * np.pi), rel=0.03)
     assert search.chosen.level == "unchanged"

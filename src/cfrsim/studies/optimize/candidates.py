@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import product
 from typing import Any, TypeVar
 
@@ -149,7 +150,7 @@ class CandidatePolicies:
         )
 
     def near(self, policy: Policy) -> list[Policy]:
-        """Return the allowed policies that differ from one by a step of a single lever."""
+        """Return the allowed policies that are one of the `moves` away."""
         rule = policy.rule()
         return self._policies(moves(rule, self._radii_m)) if rule.first else []
 
@@ -182,12 +183,16 @@ def starting_rules(*, predictive: bool) -> Iterator[Rule]:
 
 
 def moves(rule: Rule, radii_m: Sequence[float]) -> Iterator[Rule]:
-    """Yield the rules that are one step of one lever away."""
+    """Yield the rules that are one step of one lever away, or a trade between the batches."""
     for first in _steps(_COUNTS, rule.first):
         yield rule._replace(first=first)
         if rule.later == rule.first and first != EVERYONE:
             yield rule._replace(first=first, later=first)
+    # The larger counts all tie where volunteers are few, so steps would stop short of the simplest.
+    yield rule._replace(first=EVERYONE)
     yield from _batch_moves(rule)
+    if rule.first != EVERYONE and not rule.predicts:
+        yield from _trading_moves(rule)
     if not rule.predicts:
         yield rule._replace(replaces=not rule.replaces, timeout_s=math.inf)
     if rule.replaces:
@@ -212,6 +217,26 @@ def _batch_moves(rule: Rule) -> Iterator[Rule]:
         yield rule._replace(interval_s=interval_s)
         if (batches := rule.stop_after_s // rule.interval_s) * interval_s < USUAL.stop_after_s:
             yield rule._replace(interval_s=interval_s, stop_after_s=max(batches, 1) * interval_s)
+
+
+def _trading_moves(rule: Rule) -> Iterator[Rule]:
+    """Yield rules that ask about as much of volunteers, but time it in another way.
+
+    The limits leave only a thin band of good rules, and one lever alone mostly steps out of it.
+    """
+    if rule.later:
+        firsts = [rule.first, *_steps(_COUNTS[:-1], rule.first)]
+        laters = [rule.later, *_steps(_BATCHES[1:], rule.later)]
+        intervals_s = [rule.interval_s, *_steps(_INTERVALS_S, rule.interval_s)]
+        for first, later, interval_s in product(firsts, laters, intervals_s):
+            faster_by = later / interval_s - rule.later / rule.interval_s
+            if (
+                first - rule.first
+            ) * faster_by <= 0:  # more at first and fewer later, or the reverse
+                yield rule._replace(first=first, later=later, interval_s=interval_s)
+    elif rule.replaces:
+        for interval_s in (60.0, 90.0):
+            yield rule._replace(later=1, interval_s=interval_s, replaces=False, timeout_s=math.inf)
 
 
 def _stopping_moves(rule: Rule) -> Iterator[Rule]:
@@ -277,6 +302,7 @@ def kind_of(rule: Rule) -> str:
     return "keep_active" if rule.replaces else "send_nearest"
 
 
+@lru_cache(maxsize=4096)  # A search meets most rules again and again.
 def policy_of(rule: Rule) -> Policy:
     """Return a rule as a user would write it, with no key that is at its default."""
     kind = kind_of(rule)

@@ -79,6 +79,11 @@ class Budget:
         """The limits that are held at the baseline's own level."""
         return tuple(limit for limit, value in self.given.items() if value is None)
 
+    @property
+    def stated(self) -> tuple[Limit, ...]:
+        """The limits that were given as numbers."""
+        return tuple(limit for limit, value in self.given.items() if value is not None)
+
     def ceilings(self, today: Floats) -> Floats:
         """Return the most of each cost that is allowed, given the baseline's costs."""
         ceilings = np.full(len(LIMITS), np.inf)

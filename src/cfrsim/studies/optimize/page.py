@@ -132,9 +132,8 @@ class _Builder:
         presets = {"today": self._plan("today", search.unchanged)}
         presets |= {name: self._plan(name, plan.options) for name, plan in findings.plans.items()}
         stops = self._slider_stops()
-        number = {policy.rule(): at for at, policy in enumerate(search.scores.policies, 1)}
         for policy in search.goal.candidates.familiar:
-            self._choice("", np.full(len(slots.share), number[policy.rule()]))
+            self._choice("", np.full(len(slots.share), search.scores.option_of[policy.rule()]))
         choices = [self._described(*choice) for choice in self._choices.values()]
         names = slots.zones.names
         classes = slots.zones.classes

@@ -13,10 +13,9 @@ from cfrsim.simulation.model import Plan
 from cfrsim.simulation.setup import Setup
 from cfrsim.studies.optimize.candidates import complexity
 from cfrsim.studies.optimize.goal import IS_BURDEN, Goal
-from cfrsim.studies.optimize.scores import SCORE, Scores, costs
+from cfrsim.studies.optimize.scores import KEEP, SCORE, Scores, costs
 from cfrsim.studies.optimize.solver import Solution, solve
 
-KEEP = 0  # the option of keeping the baseline's policy, whatever that is in each slot
 SINGLE = "with one policy"
 _ALERTS = 0  # among the costs
 _TIME_LIMIT_S = 60.0
@@ -93,13 +92,13 @@ class Slots:
 
     def problems(self, scores: Scores) -> list[Problem]:
         """Return the choice at each level of detail, from one policy to what was asked for."""
-        change = scores.means - scores.today[:, None]
+        change = scores.means - scores.means[:, [KEEP]]
         cost = costs(change)
         barred = np.zeros(change.shape[:2], np.bool_)
         if self._goal.no_zone_worse:
             barred = change[..., SCORE[self._goal.objective]] < 0
         barred[:, KEEP] = ~self._may_keep
-        settings = np.array([0, *(complexity(policy.rule()) for policy in scores.policies)])
+        settings = np.array([0, *map(complexity, scores.option_of)])
         whole_area_noise = _NOISE_PER_SETTING * float(np.median(scores.half_widths))
         has_incidents = self.share > 0
 

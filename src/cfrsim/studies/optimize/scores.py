@@ -1,15 +1,17 @@
 """What each of many policies achieves in each zone, on the same incidents."""
 
+import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from functools import partial
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cfrsim.arrays import Floats
 from cfrsim.dispatch.outcomes import MEASURES
 from cfrsim.scenario.policies import Policy
+from cfrsim.scenario.rule import Rule
 from cfrsim.simulation.additions import NO_ADDITIONS, Additions
 from cfrsim.simulation.design import Design
 from cfrsim.simulation.equity import Equity
@@ -19,14 +21,19 @@ from cfrsim.simulation.runner import Runner
 from cfrsim.simulation.tally import Estimate, Tally
 from cfrsim.simulation.variants import Variants
 from cfrsim.studies.favouring import sums_with_merit
-from cfrsim.studies.optimize.goal import LIMITS
+from cfrsim.studies.optimize.goal import LIMITS, Goal
 
+KEEP = 0  # the option of keeping the baseline's policy, whatever that is in each slot
 _MEASURES = ("coverage", "survival", "two_plus_arrivals", *(limit.measure for limit in LIMITS))
 # The last axis of every score. The merit is what the search maximises: the objective or, for a
 # robust plan, its mean over the uncertain ranges. It is weighted where the worst off count more.
 SCORE = {name: index for index, name in enumerate((*_MEASURES, "merit"))}
 _PLANS_AT_ONCE = 250  # keeps memory flat
 _FEWEST_TASKS = 8  # so that even a small sample keeps several cores busy
+_LARGEST_TASK = 8  # replicates
+# Of a sample, for scores that no limit is judged on. The best rules lie close to their limits, so
+# noise there costs more than noise in the gains, by which those rules hardly differ.
+_SHARE_FOR_GAINS = 1 / 2
 
 
 def costs(scores: Floats) -> Floats:
@@ -41,7 +48,6 @@ class SlotScores(NamedTuple):
     Its score is its part of the whole area's mean per incident, so that slots add up.
     """
 
-    today: Floats  # of the baseline with nothing added, by slot and `SCORE`
     means: Floats  # by slot, plan and `SCORE`; the baseline is the first plan
     half_widths: Floats  # of each plan's gain in merit over the baseline, in the whole area
 
@@ -50,8 +56,8 @@ class SlotScores(NamedTuple):
 class Sample:
     """Simulated incidents, on which any plans can be scored against the baseline.
 
-    Every plan has the `additions`, the baseline too. *Today* is the baseline without them.
-    The measures in `of_the_rule_alone` are scored without them in every plan.
+    Every plan has the `additions`, the baseline too. But a limit at today's level is one on the
+    rule alone, so its measure is taken without them.
     """
 
     model: Model
@@ -60,10 +66,9 @@ class Sample:
     design: Design
     replicates: int
     seed: int
-    objective: str
+    goal: Goal
     runner: Runner
     cases: Variants | None = None  # other assumptions, over which the merit is averaged
-    of_the_rule_alone: tuple[str, ...] = ()
     equity: Equity | None = None  # where the worst off count more
 
     @property
@@ -72,65 +77,71 @@ class Sample:
         return self.replicates * self.design.size
 
     @property
-    def today_column(self) -> int:
-        """Where today is among the columns: first without additions, and otherwise last."""
-        return 0 if self.additions is NO_ADDITIONS else -1
+    def of_the_rule_alone(self) -> list[int]:
+        """The scores that must come from `without_additions`."""
+        if self.additions is NO_ADDITIONS:
+            return []
+        return [SCORE[limit.measure] for limit in self.goal.budget.as_today]
+
+    def without_additions(self) -> "Sample":
+        """Return the same incidents in today's city, to measure limits on."""
+        return replace(self, additions=NO_ADDITIONS, cases=None, equity=None)
 
     def by_slot(self, plans: Sequence[Plan], by_period: bool, stage: str) -> SlotScores:
-        """Return the scores of the baseline and of some plans."""
+        """Return the scores of the baseline and of some plans, all with the additions."""
         tallies = self._tally(partial(_by_slot, by_period), plans, stage)
         half_widths = tallies["whole area"].estimate(change=True).half_width
         return SlotScores(
-            today=tallies["slots"].mean[:, self.today_column],
-            means=tallies["slots"].mean[:, : 1 + len(plans)],
-            half_widths=half_widths[0, : 1 + len(plans), SCORE["merit"]],
+            means=tallies["slots"].mean, half_widths=half_widths[0, :, SCORE["merit"]]
         )
 
     def compare(self, plans: Sequence[Plan], stage: str) -> Estimate:
-        """Return the paired differences of the columns, by `SCORE`: `[a, b]` is b minus a."""
-        return self._tally(_by_pair, plans, stage)["pairs"].estimate()
+        """Return paired differences by `SCORE`: `[a, b]` is b minus a, and 0 is the baseline."""
+        found = self._tally(_by_pair, plans, stage)["pairs"].estimate()
+        if measures := self.of_the_rule_alone:
+            alone = self.without_additions().compare(plans, stage)
+            found.mean[..., measures] = alone.mean[..., measures]
+            found.half_width[..., measures] = alone.half_width[..., measures]
+        return found
 
     def _tally(
         self, arrange: Callable[[Floats], Arrays], plans: Sequence[Plan], stage: str
     ) -> dict[str, Tally]:
-        evaluate_here = partial(evaluate, seed=self.seed, runner=self.runner, stage=stage)
-        model = self._with_columns(plans)
+        columns = [self.baseline, *plans]
+        model = self.model.with_plans(columns, [self.additions] * len(columns))
         replicates = range(self.replicates)
-        alone = [SCORE[name] for name in self._scored_alone]
-        arrange_base_case = partial(_without_additions, alone, arrange) if alone else arrange
-        collect = partial(_collect, arrange_base_case, [*_MEASURES, self.objective], self.equity)
-        base_case = evaluate_here(model, self.design, replicates, collect)
-        block_size = min(base_case.block_size, self.replicates // _FEWEST_TASKS + 1)
-        tallies = base_case.tallies(block_size=block_size)
+        if self.additions is not NO_ADDITIONS and not self.goal.budget.stated:
+            replicates = range(math.ceil(_SHARE_FOR_GAINS * self.replicates))
+
+        def tallies_of(variants: Variants | Model, measures: list[str]) -> dict[str, Tally]:
+            collect = partial(_collect, arrange, [*measures, self.goal.objective], self.equity)
+            found = evaluate(
+                variants,
+                self.design,
+                replicates,
+                collect,
+                seed=self.seed,
+                runner=self.runner,
+                stage=stage,
+            )
+            return found.tallies(
+                block_size=min(_LARGEST_TASK, len(replicates) // _FEWEST_TASKS + 1)
+            )
+
+        tallies = tallies_of(model, list(_MEASURES))
         if self.cases is not None:
-            collect = partial(_collect, arrange, [self.objective], self.equity)
-            cases = evaluate_here(self.cases.with_rules_of(model), self.design, replicates, collect)
-            for name, merit in cases.tallies(block_size=block_size).items():
+            for name, merit in tallies_of(self.cases.with_rules_of(model), []).items():
                 tallies[name].mean[..., SCORE["merit"]] = merit.mean[..., 0]
         return tallies
 
-    def _with_columns(self, plans: Sequence[Plan]) -> Model:
-        columns = [self.baseline, *plans]
-        if self.additions is NO_ADDITIONS:
-            return self.model.with_plans(columns)
-        bare = [*plans, self.baseline] if self._scored_alone else [self.baseline]
-        additions = [self.additions] * len(columns) + [NO_ADDITIONS] * len(bare)
-        return self.model.with_plans([*columns, *bare], additions)
-
-    @property
-    def _scored_alone(self) -> tuple[str, ...]:
-        return () if self.additions is NO_ADDITIONS else self.of_the_rule_alone
-
 
 class Scores:
-    """A growing list of options, scored on one sample. Option 0 is to keep the baseline's policy.
+    """A growing list of options, scored on one sample. `KEEP` comes first, and then `policies`.
 
     Attributes
     ----------
-    policies
-        Those of options 1 and up.
-    today
-        The baseline's scores with nothing added, by slot and `SCORE`.
+    option_of
+        The option that stands for each policy's rule.
     means
         By slot, option and `SCORE`.
     half_widths
@@ -140,29 +151,46 @@ class Scores:
     def __init__(self, sample: Sample, by_period: bool) -> None:
         self.sample = sample
         self.policies: list[Policy] = []
-        self.today = np.empty(0)
+        self.option_of: dict[Rule, int] = {}
         self.means = np.empty(0)
         self.half_widths = np.empty(0)
         self._by_period = by_period
 
     def add(self, policies: Iterable[Policy], stage: str) -> None:
         """Score those of some policies that have no score yet."""
-        known = {policy.rule() for policy in self.policies}
         by_rule = {policy.rule(): policy for policy in policies}
-        new = [policy for rule, policy in by_rule.items() if rule not in known]
-        periods = len(self.sample.baseline)
-        zones = len(self.sample.baseline[0])
+        new = [policy for rule, policy in by_rule.items() if rule not in self.option_of]
         for start in range(0, len(new), _PLANS_AT_ONCE):
             chunk = new[start : start + _PLANS_AT_ONCE]
-            plans = [[[policy] * zones] * periods for policy in chunk]
-            found = self.sample.by_slot(plans, self._by_period, stage)
-            if self.policies:
-                self.means = np.hstack([self.means, found.means[:, 1:]])
-            else:
-                self.today = found.today
-                self.means = found.means
+            found = self._score(chunk, stage)
+            self.means = (
+                np.hstack([self.means, found.means[:, 1:]]) if self.policies else found.means
+            )
             self.half_widths = np.append(self.half_widths, found.half_widths[1:])
-            self.policies += chunk
+            for policy in chunk:
+                self.policies.append(policy)
+                self.option_of[policy.rule()] = len(self.policies)
+
+    def afresh(self, **changes: Any) -> "Scores":
+        """Return an empty list on the same incidents, with other `additions` or `equity`."""
+        other = Scores(replace(self.sample, **changes), self._by_period)
+        other._rule_alone = self._rule_alone
+        return other
+
+    @cached_property
+    def _rule_alone(self) -> "Scores":
+        return Scores(self.sample.without_additions(), self._by_period)
+
+    def _score(self, policies: list[Policy], stage: str) -> SlotScores:
+        baseline = self.sample.baseline
+        plans = [[[policy] * len(baseline[0])] * len(baseline) for policy in policies]
+        found = self.sample.by_slot(plans, self._by_period, stage)
+        if measures := self.sample.of_the_rule_alone:
+            self._rule_alone.add(policies, stage)
+            options = [self._rule_alone.option_of[policy.rule()] for policy in policies]
+            alone = self._rule_alone.means[:, [KEEP, *options]]
+            found.means[..., measures] = alone[..., measures]
+        return found
 
 
 def _collect(
@@ -178,16 +206,6 @@ def _collect(
     sums = sums_with_merit(replicate, model, equity, [MEASURES.index(name) for name in measures])
     shares = replicate.stratum_weights(model) / replicate.design.weights.sum()
     return arrange(sums * shares[..., None, None])
-
-
-def _without_additions(
-    measures: list[int], arrange: Callable[[Floats], Arrays], scores: Floats
-) -> Arrays:
-    """Give each plan some measures of its twin, which is in the second half of the columns."""
-    with_additions, bare = np.split(scores, 2, axis=2)
-    baseline_first = np.roll(bare, 1, axis=2)
-    with_additions[..., measures] = baseline_first[..., measures]
-    return arrange(scores)
 
 
 def _by_slot(by_period: bool, scores: Floats) -> Arrays:

@@ -13,6 +13,7 @@ of those plans that holds up.
 import math
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,8 +31,8 @@ from cfrsim.simulation.setup import Setup
 from cfrsim.simulation.uncertainty.gains import case_variants
 from cfrsim.studies.favouring import favoured
 from cfrsim.studies.optimize.goal import REACH, Budget, Goal
-from cfrsim.studies.optimize.problem import KEEP, SINGLE, Problem, Slots, other_ceilings
-from cfrsim.studies.optimize.scores import SCORE, Sample, Scores, costs
+from cfrsim.studies.optimize.problem import SINGLE, Problem, Slots, other_ceilings
+from cfrsim.studies.optimize.scores import KEEP, SCORE, Sample, Scores, costs
 from cfrsim.studies.optimize.solver import TOLERANCE, relax
 
 UNCHANGED = "unchanged"  # the level of detail of a plan that keeps the baseline's rules
@@ -98,8 +99,6 @@ class RuleSearch:
 
     Attributes
     ----------
-    chosen
-        The plan for the goal's own budget, or None if no plan meets it.
     tried
         How many policies were simulated, the shortlisted ones among them.
     problems
@@ -107,7 +106,7 @@ class RuleSearch:
     unchanged
         The options that keep the baseline's policy in every slot.
     today
-        The costs of the baseline with nothing added.
+        The baseline's costs.
     """
 
     def __init__(
@@ -119,9 +118,19 @@ class RuleSearch:
         self.tried = tried
         self.problems = slots.problems(scores)
         self.unchanged = np.full(len(slots.share), KEEP)
-        self.today = costs(np.ascontiguousarray(scores.today).sum(axis=0))
+        self.today = costs(self.totals(self.unchanged))
         self._holdout = holdout
-        self.chosen = self.choose(goal.budget)
+
+    @cached_property
+    def chosen(self) -> ChosenPlan | None:
+        """The plan for the goal's own budget, or None if no plan meets it. This simulates."""
+        return self.choose(self.goal.budget)
+
+    def unchecked_plan(self) -> Plan | None:
+        """Return the plan that does best on the scoring sample alone, if any meets the budget."""
+        room = self.goal.budget.ceilings(self.today) - self.today
+        options = self.problems[-1].plainest(room).choice
+        return None if options is None else self.plan(options)
 
     def totals(self, options: Ints) -> Floats:
         """Return a plan's means per incident in the scoring sample, by `SCORE`."""
@@ -206,7 +215,7 @@ class RuleSearch:
         return None
 
     def _again(self, policies: Iterable[Policy], stage: str, **changes: Any) -> "RuleSearch":
-        scores = Scores(replace(self.scores.sample, **changes), self.slots.by_period)
+        scores = self.scores.afresh(**changes)
         scores.add(policies, stage)
         return RuleSearch(
             goal=self.goal,
@@ -224,10 +233,9 @@ class RuleSearch:
             plans, "Checking the best plans on new incidents"
         )
         columns = slice(1, 1 + len(plans))  # after the baseline's
-        today = self._holdout.today_column
 
-        overrun = costs(change[today, columns]) - room
-        cost_noise = np.abs(costs(half_width[today, columns]))
+        overrun = costs(change[0, columns]) - room
+        cost_noise = np.abs(costs(half_width[0, columns]))
         fits = (overrun <= TOLERANCE).all(axis=1)
         nearly_fits = (overrun <= 2 * cost_noise + TOLERANCE).all(axis=1)
         eligible = next(tier for tier in (fits, nearly_fits, ~fits) if tier.any())
@@ -282,11 +290,10 @@ def _sample(
         design=design,
         replicates=replicates,
         seed=setup.seed,
-        objective=goal.objective,
+        goal=goal,
         runner=runner,
         cases=cases,
         equity=favoured(setup),
-        of_the_rule_alone=tuple(limit.measure for limit in goal.budget.as_today),
     )
 
 
@@ -297,7 +304,8 @@ class _Effort(NamedTuple):
     shortlisted: int
 
 
-_FOR_THE_GOAL = _Effort(stepped=7, shortlisted=30)
+_FOR_THE_GOAL = _Effort(stepped=5, shortlisted=30)
+_FOR_ONE_RULE = _Effort(stepped=3, shortlisted=18)
 _FOR_AN_ALTERNATIVE = _Effort(stepped=5, shortlisted=18)
 _FOR_THE_FRONTIER = _Effort(stepped=1, shortlisted=3)
 
@@ -342,10 +350,10 @@ def _rankings(
     single = problems[0]
     finest = problems[-1]
     priced = [problem for problem in problems if len(problem.share) <= _MOST_PRICED_UNITS][-1]
-    today = costs(scores.today.sum(axis=0))
+    today = costs(scores.means[:, KEEP].sum(axis=0))
     ceilings = budget.ceilings(today)
     reach_toggled = budget.without(REACH) if REACH in budget.given else budget.holding(REACH)
-    targets = [(priced, ceilings, _FOR_THE_GOAL), (single, ceilings, _FOR_AN_ALTERNATIVE)]
+    targets = [(priced, ceilings, _FOR_THE_GOAL), (single, ceilings, _FOR_ONE_RULE)]
     if for_alternatives:
         targets.append((priced, reach_toggled.ceilings(today), _FOR_AN_ALTERNATIVE))
         other_budgets = other_ceilings(finest, ceilings, today)
