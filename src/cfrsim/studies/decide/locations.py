@@ -22,6 +22,7 @@ _FOR_SITES = 1 / 4
 _FOR_RECRUITS = 1 / 3
 # Recruits must compete with AEDs at their best, so they follow the evidence further than usual.
 _BOLDNESS = 2
+_ROUGH_BOLDNESS = 15  # which goes about as far on one measurement as the search does on all
 
 
 @dataclass(frozen=True)
@@ -90,10 +91,9 @@ def locate(context: PlanContext, scope: Scope) -> tuple[Locations, GainCurves]:
     search = None
     from_volunteers = np.zeros(1)
     if most := largest.only_volunteers.volunteers:
-        among_aeds = replace(context, additions=Additions(aeds=context.additions.aeds))
         total = scope.spending.only_volunteers.volunteers or most
         search = search_recruits(
-            among_aeds.with_share_of_samples(_FOR_RECRUITS), scope.room, total, _BOLDNESS
+            _for_recruits(context), scope.room, total, boldness=_BOLDNESS, reports_worth=False
         )
         if search.recruits_matter:
             from_volunteers = search.gain_by_count(most)
@@ -119,6 +119,19 @@ def locate(context: PlanContext, scope: Scope) -> tuple[Locations, GainCurves]:
         aeds=from_aeds[0], aeds_with_recruits=from_aeds[1], volunteers=from_volunteers
     )
     return locations, curves
+
+
+def roughly_placed(context: PlanContext, room: Ints, recruits: int) -> Additions:
+    """Return the context's provisional purchase, with its recruits placed on one measurement."""
+    search = RecruitSearch(
+        _for_recruits(context), room, boldness=_ROUGH_BOLDNESS, reports_worth=False
+    )
+    return replace(context.additions, volunteers=search.forecast.shares(recruits))
+
+
+def _for_recruits(context: PlanContext) -> PlanContext:
+    among_aeds = replace(context, additions=Additions(aeds=context.additions.aeds))
+    return among_aeds.with_share_of_samples(_FOR_RECRUITS)
 
 
 def _followed_by(first: Ints, others: Ints) -> Ints:

@@ -1,18 +1,19 @@
 """The rule, the sites and the recruits, chosen together. It words no findings and writes no files.
 
-1. `find_rules` chooses a rule for the city with a provisional purchase.
+1. `find_rules` chooses a rule for the city with a provisional purchase, and chooses again once its
+   recruits are roughly placed.
 2. Under that rule, `locate` places the recruits and the AEDs, and gives each kind's gain by number.
 3. The leading rules are scored again with all spent on AEDs, and with all spent on recruits.
 4. Each of the rules that won meets a few splits of the budget on other incidents. The curves are
    fitted to those trials, and give the best rule and split.
-5. If AEDs bring much of the gain, or the new rule fetches elsewhere, their sites are chosen again.
+5. If AEDs bring most of the gain, or the new rule fetches elsewhere, their sites are chosen again.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cfrsim.arrays import Bools
+from cfrsim.arrays import Bools, Ints
 from cfrsim.scenario.model import scenario_error
 from cfrsim.scenario.policies import Policy, map_policies
 from cfrsim.simulation.additions import (
@@ -27,7 +28,7 @@ from cfrsim.simulation.runner import Runner
 from cfrsim.simulation.setup import Setup
 from cfrsim.simulation.streams import Pass
 from cfrsim.studies.decide.curves import GainCurves
-from cfrsim.studies.decide.locations import Locations, locate
+from cfrsim.studies.decide.locations import Locations, locate, roughly_placed
 from cfrsim.studies.decide.scope import Scope
 from cfrsim.studies.decide.spending import NOTHING, Purchase, Spending
 from cfrsim.studies.decide.trials import MERIT, Column, Trial, run_trial
@@ -39,8 +40,11 @@ from cfrsim.studies.optimize.search import WORTH_DETAIL, RuleSearch, find_rules
 
 _AED_SHARES = (0, 0.25, 0.5, 0.75, 1)  # of the budget, in the splits that are tried
 
-_FOR_RULES = 1 / 2  # of the scenario's samples
-_WORTH_RESITING = 1 / 3  # the AEDs' share of what the purchase gains
+# Shares of the scenario's samples.
+_FOR_RULES = 1 / 2
+_FOR_SPLITS = 1 / 2
+
+_WORTH_RESITING = 1 / 2  # the AEDs' share of what the purchase gains
 
 
 @dataclass(frozen=True)
@@ -88,6 +92,7 @@ def choose(
     context = replace(context, additions=_spread_as_today(setup, provisional))
     for_rules = context.with_share_of_samples(_FOR_RULES).setup
     search = find_rules(for_rules, goal, runner, context.additions, for_alternatives=False)
+    search = _with_recruits_placed(search, context, scope.room, provisional.volunteers)
     if search.chosen is None and fallback is not None:
         return choose(setup, fallback, scope, runner)
     if search.chosen is None:
@@ -168,6 +173,22 @@ def _spread_as_today(setup: Setup, purchase: Purchase) -> Additions:
     )
 
 
+def _with_recruits_placed(
+    search: RuleSearch, context: PlanContext, room: Ints, recruits: int
+) -> RuleSearch:
+    """Choose again with the provisional recruits where they do most good.
+
+    They crowd into a few zones, where a rule that alerts many then pays. Spread as today's are,
+    they hide that, and recruits who are placed under a narrower rule never go there.
+    """
+    rule = search.unchecked_plan() if recruits else None
+    if rule is None:
+        return search
+    placed = roughly_placed(replace(context.for_maps(), rule=rule), room, recruits)
+    again = search.with_additions(placed, search.scores.policies)
+    return search if again.chosen is None else again
+
+
 def _fetching(rule: Plan, goal: Goal) -> Plan:
     """Return a rule under which an AED can help, since well-placed ones may justify fetching."""
     if _sends_fetchers(rule):
@@ -197,8 +218,7 @@ def _contenders(
     # Without a budget both amounts are had, so there is only one purchase.
     purchases = [spending.split(1), spending.split(0)]
     found = [first]
-    budget = search.goal.budget
-    if any(limit not in budget.as_today for limit in budget.given):
+    if search.goal.budget.stated:
         # A stated limit must hold where the recruits will live, and the first rule did not know.
         purchases.insert(0, spending.split(0.5))
         found = []
@@ -231,7 +251,7 @@ def _try_splits(
     for key, rule in rules.items():
         own_columns[key] = np.arange(len(columns), len(columns) + len(purchases))
         columns += [Column(rule, locations.additions(purchase)) for purchase in purchases]
-    setup = context.setup
+    setup = context.with_share_of_samples(_FOR_SPLITS).setup
     design, replicates = zone_design(setup.model.city, setup.geography.zones.classes, setup.samples)
     trial = run_trial(
         setup,

@@ -124,7 +124,7 @@ class Probes:
         """Return what each allocation of recruits adds to the objective, over the first."""
         context = self._context
         most = max(recruits.sum() for recruits in allocations)
-        design, replicates = self._fresh_sample(most, FULL_EFFORT)
+        design, replicates = self._fresh_sample(most, effort=1)
         found = evaluate(
             _with_recruits(context, allocations),
             design.only(ALL),

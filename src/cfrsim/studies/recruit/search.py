@@ -44,16 +44,18 @@ class RecruitSearch:
     room
         The most recruits that each zone can give.
     before
-        What one more recruit is worth without any others.
+        What one more recruit is worth without any others. Unless the search `reports_worth`, this
+        only sets the rounds off, and is as rough as one of them.
     """
 
-    def __init__(self, context: PlanContext, room: Ints, boldness: float = 1) -> None:
+    def __init__(
+        self, context: PlanContext, room: Ints, *, boldness: float = 1, reports_worth: bool = True
+    ) -> None:
         self.context = context
         self.room = room
         self.probes = Probes(context)
-        self.before = self.probes.measure(
-            np.zeros(len(room)), FULL_EFFORT, "Mapping a recruit's worth"
-        )
+        effort = FULL_EFFORT if reports_worth else ROUND_EFFORT
+        self.before = self.probes.measure(np.zeros(len(room)), effort, "Mapping a recruit's worth")
         self._volunteers = context.model.city.volunteers_by_zone()[IN_ZONES]
         if context.additions.volunteers is not None:
             self._volunteers = self._volunteers + context.additions.volunteers
@@ -128,10 +130,10 @@ class RecruitSearch:
 
 
 def search_recruits(
-    context: PlanContext, room: Ints, total: int, boldness: float = 1
+    context: PlanContext, room: Ints, total: int, *, boldness: float = 1, reports_worth: bool = True
 ) -> RecruitSearch:
     """Find the best zones for up to `total` recruits, under the context's rule and additions."""
-    search = RecruitSearch(context, room, boldness)
+    search = RecruitSearch(context, room, boldness=boldness, reports_worth=reports_worth)
     if search.recruits_matter:
         search.settle(lambda: total)
     return search
