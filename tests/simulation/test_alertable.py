@@ -32,5 +32,5 @@ def test_scenes_are_those_of_everyone_in_range(seed):
 
     whole, quick = (run_columns(model, batch, alerted_only=only) for only in (False, True))
     assert quick.scenes.tolist() == whole.scenes.tolist()
-    listed = [played.parts[0][1].batch.incidents.starts[-1] for played in (quick, whole)]
-    assert listed[0] < listed[1]
+    replied = [played.parts[0][1].replies.reply.astype(bool).sum() for played in (quick, whole)]
+    assert replied[0] < replied[1]

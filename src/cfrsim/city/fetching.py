@@ -28,11 +28,10 @@ class _Aeds(NamedTuple):
     """The AEDs as the compiled search takes them."""
 
     bins: Bins
-    x: Floats
-    y: Floats
+    zone: Ints
     schedule: Ints
     open_at: Bools
-    open_chance: Floats
+    open_chance: Floats  # by zone
 
 
 class _Candidates(NamedTuple):
@@ -110,11 +109,10 @@ class AedFinder:
         points = self.placed.points
         aeds = _Aeds(
             bins=self._bins,
-            x=points.x,
-            y=points.y,
+            zone=points.zone,
             schedule=self.placed.schedule,
             open_at=supply.listed.open_at,
-            open_chance=supply.open_chance[points.zone],
+            open_chance=supply.open_chance,
         )
         origin, target, line_m, _ = fetchers.trips
         room = len(origin) * most + 1
@@ -135,7 +133,6 @@ class AedFinder:
             when=supply.time_of_week(fetchers.key),
             aeds=aeds,
             most=most,
-            squares=np.empty(len(points.x) + 1),
             near=np.empty(len(points.x) + 1, np.int64),
             found=found,
         )
@@ -154,12 +151,11 @@ def _best_open(
     when: Ints,
     aeds: _Aeds,
     most: int,
-    squares: Floats,  # scratch space for `gather`
-    near: Ints,  # likewise
+    near: Ints,  # scratch space
     found: _Candidates,
 ) -> int:
     """Write each fetcher's `most` best open AEDs, by insertion sort, and return how many in all."""
-    bins, x, y, schedule, open_at, open_chance = aeds
+    bins, zone, schedule, open_at, open_chance = aeds
     fetcher, aed, to_aed_m, onward_m = found
     end = 0
     for f in range(len(keys)):
@@ -168,18 +164,25 @@ def _best_open(
         # The AEDs that are near enough lie in an ellipse, and so in a circle around its middle.
         middle_x = (fetcher_x[f] + patient_x[f]) / 2
         middle_y = (fetcher_y[f] + patient_y[f]) / 2
-        reach = (longest_m[f] / 2 + 1) * scale[f]
-        for k in range(gather(bins, middle_x, middle_y, reach, squares, near)):
-            a = near[k]
+        count = gather(bins, middle_x, middle_y, (longest_m[f] / 2 + 1) * scale[f], near)
+
+        # Keep those that are open.
+        kept = 0
+        for k in range(count):
+            a = np.uint64(bins.point[np.uint64(near[k])])
+            is_open = two_uniforms(mix(key, np.int64(a)))[0] < open_chance[np.uint64(zone[a])]
             if schedule[a] >= 0:  # its hours are known
                 is_open = open_at[schedule[a], when[f]]
-            else:
-                is_open = two_uniforms(mix(key, a))[0] < open_chance[a]
-            there = np.sqrt((x[a] - fetcher_x[f]) ** 2 + (y[a] - fetcher_y[f]) ** 2) / scale[f]
-            onward = np.sqrt((x[a] - patient_x[f]) ** 2 + (y[a] - patient_y[f]) ** 2) / scale[f]
-            # Most AEDs fail this test, so its parts are joined into one predictable branch.
+            near[np.uint64(kept)] = near[k]
+            kept += is_open
+
+        for k in range(kept):
+            x = bins.x[np.uint64(near[k])]
+            y = bins.y[np.uint64(near[k])]
+            there = np.sqrt((x - fetcher_x[f]) ** 2 + (y - fetcher_y[f]) ** 2) / scale[f]
+            onward = np.sqrt((x - patient_x[f]) ** 2 + (y - patient_y[f]) ** 2) / scale[f]
             worst_m = to_aed_m[end - 1] + onward_m[end - 1] if end == first + most else np.inf
-            if not (is_open & (there + onward <= longest_m[f]) & (there + onward < worst_m)):
+            if not ((there + onward <= longest_m[f]) & (there + onward < worst_m)):
                 continue
             at = end
             while at > first and to_aed_m[at - 1] + onward_m[at - 1] > there + onward:
@@ -187,7 +190,7 @@ def _best_open(
                 to_aed_m[at] = to_aed_m[at - 1]
                 onward_m[at] = onward_m[at - 1]
                 at -= 1
-            aed[at] = a
+            aed[at] = bins.point[near[k]]
             to_aed_m[at] = there
             onward_m[at] = onward
             end = min(end + 1, first + most)

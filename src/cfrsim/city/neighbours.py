@@ -178,14 +178,12 @@ def _counting_sort(x: Floats, y: Floats, bin_of: Ints, bins: Bins) -> None:
 
 
 @inlined
-def gather(
-    bins: Bins, east: float, north: float, reach: float, squares: Floats, found: Ints
-) -> int:
-    """Write the points within reach to `found`, with their squared distances, and count them.
+def gather(bins: Bins, east: float, north: float, reach: float, found: Ints) -> int:
+    """Write the entries of `bins` that are within reach to `found`, and count them.
 
-    Both arrays need room for one more than all the points. The reach is at most 15 bins.
+    That array needs room for one more than all the points. The reach is at most 15 bins.
     """
-    size_m, side, starts, xs, ys, points = bins
+    size_m, side, starts, xs, ys, _ = bins
     count = 0
     first_col = int(np.floor((east - reach) / size_m))
     last_col = int(np.floor((east + reach) / size_m))
@@ -198,13 +196,9 @@ def gather(
             run = min(last_col - col + 1, side - (col & (side - 1)))
             for v in range(np.uint64(starts[first]), np.uint64(starts[first + run])):
                 square = (xs[v] - east) ** 2 + (ys[v] - north) ** 2
-                found[np.uint64(count)] = v
+                found[np.uint64(count)] = v  # branchless append: kept only if in reach
                 count += square <= reach * reach
             col += run
-    for k in range(count):
-        entry = np.uint64(found[k])
-        squares[k] = (xs[entry] - east) ** 2 + (ys[entry] - north) ** 2
-        found[k] = points[entry]
     return count
 
 
@@ -231,33 +225,38 @@ def _search(
     i = 0
     while i < len(x) and starts[i] < _PAIRS_AT_ONCE:
         reach = radius_m[i] * scale[i]
-        count = gather(bins, x[i], y[i], reach, squares, found)
+        count = gather(bins, x[i], y[i], reach, found)
 
         # Keep those who are available.
         key = mix(keys[i], draws.AVAILABILITY)
         kept = count if all_available else 0
-        for k in range(kept, count):
-            squares[kept] = squares[k]
-            found[kept] = found[k]
-            kept += _is_available(key, found[k], availability[found[k]])
+        for k in range(np.uint64(kept), np.uint64(count)):
+            found[np.uint64(kept)] = found[k]
+            who = bins.point[np.uint64(found[k])]
+            kept += _is_available(key, who, availability[np.uint64(who)])
 
         # Bucket sort, as squared distances are nearly uniform. An insertion sort finishes it.
         start = starts[i]
-        per_square = (2 * kept - 1) / (reach * reach)
-        for b in range(2 * kept + 1):
+        east = x[i]
+        north = y[i]
+        per_square = 2 * kept / (reach * reach)
+        for b in range(2 * kept + 2):
             buckets[b] = 0
         for k in range(kept):
-            buckets[np.uint64(int(squares[k] * per_square) + 1)] += 1
-        local_scale = scale[i]
-        total = 0
+            entry = np.uint64(found[k])
+            square = (bins.x[entry] - east) ** 2 + (bins.y[entry] - north) ** 2
+            squares[k] = square
+            buckets[np.uint64(int(square * per_square) + 1)] += 1
+        total = start
         for b in range(2 * kept + 1):
             total += buckets[b]
             buckets[b] = total
+        local_scale = scale[i]
         for k in range(kept):
             own = np.uint64(int(squares[k] * per_square))
-            place = np.uint64(start + buckets[own])
+            place = np.uint64(buckets[own])
             distance_m[place] = np.sqrt(squares[k]) / local_scale
-            volunteer[place] = found[k]
+            volunteer[place] = bins.point[np.uint64(found[k])]
             buckets[own] += 1
         for k in range(np.uint64(start + 1), np.uint64(start + kept)):
             metres = distance_m[k]

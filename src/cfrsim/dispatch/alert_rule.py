@@ -18,14 +18,18 @@ def pack_rules(rules: Sequence[Rule]) -> Records:
 
 
 @inlined
-def count_within(distance_m: Floats, start: int, count: int, radius_m: float) -> int:
-    """Return how many of `count` sorted distances are within a radius, by branchless bisection."""
-    within = 0
-    while count:
-        half = (count + 1) >> 1
-        within += half * (distance_m[np.uint64(start + within + half - 1)] <= radius_m)
-        count -= half
-    return within
+def most_alerts(
+    rule: Record, timeline: Record, distance_m: Floats, start: int, in_range: int
+) -> int:
+    """Return how many of those in range a rule alerts, if nothing stops it."""
+    limit: int = min(in_range, rule["max_alerts"])
+    if rule["later"] == 0 and not rule["replaces"]:
+        limit = min(limit, rule["first"])
+    if rule["beat_ambulance"]:
+        too_far_m = timeline["beats_ambulance_within_m"]
+        while limit and distance_m[np.uint64(start + limit - 1)] >= too_far_m:
+            limit -= 1
+    return limit
 
 
 @inlined

@@ -59,7 +59,8 @@ def _row_type(layout: tuple[tuple[str, bool], ...]) -> np.dtype[np.void]:
 @inlined
 def draw_delay(delay: Record, seconds: Floats, uniform: float) -> float:
     """Return the value of one of a row's delays that a uniform number picks."""
-    drawn: float = seconds[delay["start"] + int(uniform * delay["size"])] * delay["factor"]
+    entry = delay["start"] + int(uniform * delay["size"])
+    drawn: float = seconds[np.uint64(entry)] * delay["factor"]
     return drawn
 
 

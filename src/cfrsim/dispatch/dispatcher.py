@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfrsim.arrays import Bools, Floats, Ints, Keys, Records
-from cfrsim.dispatch.alertable import alerts_all_in_range, keep_alertable
+from cfrsim.dispatch.alertable import Alertable, AlertBounds
 from cfrsim.dispatch.conditions import Conditions
 from cfrsim.dispatch.outcomes import add_outcomes
 from cfrsim.dispatch.replies import Recalls, Replies, draw_replies
@@ -79,36 +79,25 @@ class Dispatcher:
             incidents.keys, condition, self.conditions, median_s, ambulance_s, crew_s
         )
 
-    def alertable(self, incidents: Incidents, timelines: Records) -> tuple[Incidents, Ints | None]:
-        """Return the incidents without the volunteers whom no plan could alert.
-
-        The counts that follow say how many of those were in range, by incident and plan. They are
-        None if nobody is left out.
-        """
-        if self._could_alert_everyone:
-            return incidents, None
-        kept = keep_alertable(
-            starts=incidents.starts,
-            distance_m=incidents.distance_m,
-            volunteer=incidents.volunteer,
-            timelines=timelines,
-            zone=incidents.zone,
-            rule_of=self.rule_of,
-            rules=self.rules,
-        )
-        fewer = incidents._replace(
-            starts=kept.starts, distance_m=kept.distance_m, volunteer=kept.volunteer
-        )
-        return fewer, kept.left_out
+    def alertable(self, incidents: Incidents, timelines: Records) -> Alertable:
+        """Return the volunteers whom some plan could alert."""
+        return self._alert_bounds.at(incidents.zone, timelines)
 
     def replies(
-        self, incidents: Incidents, answer_chance: Floats, nearest_luck: Floats = _NOT_STRATIFIED
+        self,
+        incidents: Incidents,
+        answer_chance: Floats,
+        nearest_luck: Floats = _NOT_STRATIFIED,
+        *,
+        among: Alertable | None = None,
     ) -> Replies:
         """Draw what each volunteer in range would do, given every volunteer's own chance."""
         return draw_replies(
             keys=incidents.keys,
             starts=incidents.starts,
+            distance_m=incidents.distance_m,
             volunteer=incidents.volunteer,
+            alertable=among or Alertable.everyone(len(incidents.zone)),
             answer_chance=answer_chance,
             condition=self.condition_of[incidents.zone],
             conditions=self.conditions,
@@ -150,6 +139,5 @@ class Dispatcher:
         add_outcomes(sums, group, timelines, scenes, self.curve, self.coverage_s)
 
     @cached_property
-    def _could_alert_everyone(self) -> bool:
-        is_widest = self.rules["radius_m"][self.rule_of] == self.radius_m()[:, None]
-        return bool((is_widest & alerts_all_in_range(self.rules)[self.rule_of]).any(axis=1).all())
+    def _alert_bounds(self) -> AlertBounds:
+        return AlertBounds(self.rules, self.rule_of)

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from cfrsim import draws
 from cfrsim.arrays import Bools, Floats, Ints, Keys
 from cfrsim.compiled import compiled_without_allocation, inlined, mix, two_uniforms
-from cfrsim.dispatch.conditions import Conditions
+from cfrsim.dispatch.alertable import Alertable, count_within
+from cfrsim.dispatch.conditions import Conditions, draw_delay
 
 NONE = 0
 ACCEPT = 1
@@ -38,17 +39,6 @@ class Recalls(NamedTuple):
     own_chance: bool = False
 
 
-class _Scratch(NamedTuple):
-    """Working arrays. The short ones are look-up tables, which are quicker than branches."""
-
-    drawn_delay_s: Floats  # by entry
-    chance_of_coming: Floats  # by reply
-    # Of the two delays: entry 0 is an accept's, and entry 1 a reject's.
-    delay_start: Ints
-    delay_size: Floats
-    delay_factor: Floats
-
-
 @inlined
 def never_unless(condition: int) -> float:
     """Return 0 if a condition holds, and otherwise inf. Added to a time, inf makes it never.
@@ -62,7 +52,9 @@ def never_unless(condition: int) -> float:
 def draw_replies(
     keys: Keys,
     starts: Ints,
+    distance_m: Floats,
     volunteer: Ints,
+    alertable: Alertable,
     answer_chance: Floats,
     condition: Ints,
     conditions: Conditions,
@@ -71,36 +63,31 @@ def draw_replies(
 ) -> Replies:
     """Draw the replies of the volunteers `starts[i]:starts[i + 1]` of each incident `i`.
 
-    A caller that stratifies passes `nearest_luck`: by incident and rank, the uniform numbers that
-    decide the nearest volunteers' replies.
+    Those who are not `alertable` do nothing. A caller that stratifies passes `nearest_luck`: by
+    incident and rank, the uniform numbers that decide the nearest volunteers' replies.
     """
     size = starts[-1]
     replies = Replies(
-        reply=np.empty(size, np.int8),
-        reply_s=np.empty(size),
-        sets_off_s=np.empty(size),
+        reply=np.zeros(size, np.int8),
+        reply_s=np.full(size, np.inf),
+        sets_off_s=np.full(size, np.inf),
         predicted_to_ignore=np.zeros(size, bool),
         would_fetch=np.zeros(size, bool),
         carries_aed=np.zeros(size, bool),
         log_travel_factor=np.zeros(size, np.float32),
     )
-    scratch = _Scratch(
-        drawn_delay_s=np.empty(size),
-        chance_of_coming=np.zeros(len(REPLY_NAMES)),
-        delay_start=np.empty(2, np.int64),
-        delay_size=np.empty(2),
-        delay_factor=np.empty(2),
-    )
     _draw(
         keys=keys,
         starts=starts,
+        distance_m=distance_m,
         volunteer=volunteer,
+        alertable=alertable,
         answer_chance=answer_chance,
         condition=condition,
         conditions=conditions,
         recalls=recalls,
         nearest_luck=nearest_luck,
-        scratch=scratch,
+        listed_rank=np.empty(size + 1, np.int64),
         replies=replies,
     )
     return replies
@@ -110,87 +97,85 @@ def draw_replies(
 def _draw(
     keys: Keys,
     starts: Ints,
+    distance_m: Floats,
     volunteer: Ints,
+    alertable: Alertable,
     answer_chance: Floats,
     condition: Ints,
     conditions: Conditions,
     recalls: Recalls,
     nearest_luck: Floats,
-    scratch: _Scratch,
+    listed_rank: Ints,  # scratch space
     replies: Replies,
 ) -> None:
-    rows = conditions.rows
     seconds = conditions.seconds
-    reply, reply_s, sets_off_s, predicted_to_ignore, would_fetch, carries_aed, _ = replies
-    drawn_delay_s, chance_of_coming, delay_start, delay_size, delay_factor = scratch
     predicts = recalls.recall_ignored > 0 or recalls.recall_answered < 1
-
     for i in range(len(keys)):
-        row = rows[condition[i]]
+        row = conditions.rows[condition[i]]
         start = starts[i]
+        count = starts[i + 1] - start
+        near = count_within(distance_m, start, count, alertable.within_m[i])
+        count = min(count, max(near, alertable.nearest[i]))
         key = mix(keys[i], draws.REPLIES)
         # Hoisted by hand, since the compiler must assume that the arrays alias the row.
         answer_base = row["replies.answer_base"]
         answer_slope = row["replies.answer_slope"]
         accept_share = row["replies.accept_share"]
-        delays = row["replies.accept_delay_s"], row["replies.reject_delay_s"]
-        for entry, delay in enumerate(delays):
-            delay_start[entry] = delay["start"]
-            delay_size[entry] = delay["size"]
-            delay_factor[entry] = delay["factor"]
 
-        # Who answers, how and when.
-        for rank in range(starts[i + 1] - start):
+        # Who answers, and how. Few accept, and usually only they need any more draws.
+        lists_all = predicts | recalls.own_chance | (row["replies.silent_arrival"] > 0)
+        listed = 0
+        for rank in range(count):
             j = np.uint64(start + rank)  # unsigned spares the check for a negative index
-            reply_luck, delay_luck = two_uniforms(mix(key, 2 * rank))
+            reply_luck, _ = two_uniforms(mix(key, 2 * rank))
             if rank < nearest_luck.shape[1]:
                 reply_luck = nearest_luck[i, rank]
             chance = answer_base + answer_slope * answer_chance[np.uint64(volunteer[j])]
-            answers = int(reply_luck < chance)
-            accepts = int(reply_luck < chance * accept_share)
-            rejects = answers - accepts
+            answers = reply_luck < chance
+            accepts = reply_luck < chance * accept_share
+            replies.reply[j] = REJECT * answers + (ACCEPT - REJECT) * accepts
+            listed_rank[np.uint64(listed)] = rank  # branchless append: kept only if it counts
+            listed += accepts | lists_all
+
+        # When a reject comes. An accept's time is written over this one below.
+        reject_delay = row["replies.reject_delay_s"]
+        for rank in range(count if alertable.times_rejects else 0):
+            j = np.uint64(start + rank)
+            delay_s = draw_delay(reject_delay, seconds, two_uniforms(mix(key, 2 * rank))[1])
+            replies.reply_s[j] = delay_s + never_unless(replies.reply[j] != NONE)
+
+        for k in range(listed):
+            rank = listed_rank[k]
+            j = np.uint64(start + rank)
+            reply = replies.reply[j]
+            coming_luck, prediction_luck = two_uniforms(mix(key, 2 * rank + 1))
+            if predicts and reply == NONE:
+                replies.predicted_to_ignore[j] = prediction_luck < recalls.recall_ignored
+            elif predicts:
+                replies.predicted_to_ignore[j] = prediction_luck >= recalls.recall_answered
+            elif recalls.own_chance:
+                chance = answer_base + answer_slope * answer_chance[volunteer[j]]
+                replies.predicted_to_ignore[j] = chance < 0.5
+            if reply == REJECT:
+                continue
+
             # Those who come without answering set off after an accept's delay.
-            picked = delay_start[rejects] + int(delay_luck * delay_size[rejects])
-            delay_s = seconds[np.uint64(picked)] * delay_factor[rejects]
-            drawn_delay_s[j] = delay_s
-            reply[j] = ACCEPT * accepts + REJECT * rejects
-            reply_s[j] = delay_s + never_unless(answers)
-            sets_off_s[j] = delay_s + never_unless(accepts)
-            predicted_to_ignore[j] = recalls.own_chance & (chance < 0.5)
+            _, delay_luck = two_uniforms(mix(key, 2 * rank))
+            delay_s = draw_delay(row["replies.accept_delay_s"], seconds, delay_luck)
+            accepts = reply == ACCEPT
+            chance = row["replies.accept_arrival"] if accepts else row["replies.silent_arrival"]
+            comes = coming_luck < chance
+            replies.reply_s[j] = delay_s + never_unless(accepts)
+            replies.sets_off_s[j] = delay_s + never_unless(comes)
 
-        # Who comes, if that is not just those who accept, and what the classifier predicts.
-        if predicts or row["replies.accept_arrival"] < 1 or row["replies.silent_arrival"] > 0:
-            chance_of_coming[NONE] = row["replies.silent_arrival"]
-            chance_of_coming[ACCEPT] = row["replies.accept_arrival"]
-            for rank in range(starts[i + 1] - start):
-                k = np.uint64(start + rank)
-                coming_luck, prediction_luck = two_uniforms(mix(key, 2 * rank + 1))
-                comes = coming_luck < chance_of_coming[np.uint64(reply[k])]
-                sets_off_s[k] = drawn_delay_s[k] + never_unless(comes)
-                if predicts and reply[k] == NONE:
-                    predicted_to_ignore[k] = prediction_luck < recalls.recall_ignored
-                elif predicts:
-                    predicted_to_ignore[k] = prediction_luck >= recalls.recall_answered
-
-        # Who carries an AED, and who would fetch one.
-        compliance = row["aeds.compliance"]
-        carrying = row["volunteers.carry_aed"]
-        if compliance > 0 or carrying > 0:
-            key = mix(keys[i], draws.AED_HABITS)
-            for rank in range(starts[i + 1] - start):
-                j = np.uint64(start + rank)
-                carrying_luck, complying_luck = two_uniforms(mix(key, rank))
-                carries_aed[j] = carrying_luck < carrying
-                willing = (complying_luck < compliance) & (carrying_luck >= carrying)
-                would_fetch[j] = willing & (reply[j] == ACCEPT) & (sets_off_s[j] < np.inf)
-
-        # How much slower or quicker than usual each of those who come travels.
-        if row["travel.sigma"] > 0:
-            key = mix(keys[i], draws.TRAVEL)
-            for rank in range(starts[i + 1] - start):
-                if sets_off_s[start + rank] < np.inf:
-                    normal = _normal(mix(key, rank))
-                    replies.log_travel_factor[start + rank] = row["travel.sigma"] * normal
+            carrying_luck, complying_luck = two_uniforms(mix(mix(keys[i], draws.AED_HABITS), rank))
+            carries = carrying_luck < row["volunteers.carry_aed"]
+            complies = complying_luck < row["aeds.compliance"]
+            replies.carries_aed[j] = carries
+            replies.would_fetch[j] = accepts & comes & complies & (not carries)
+            if row["travel.sigma"] > 0 and comes:
+                normal = _normal(mix(mix(keys[i], draws.TRAVEL), rank))
+                replies.log_travel_factor[j] = row["travel.sigma"] * normal
 
 
 @inlined

@@ -6,7 +6,8 @@ import numpy as np
 
 from cfrsim.arrays import Bools, Floats, Ints, Record, Records
 from cfrsim.compiled import compiled_without_allocation, inlined
-from cfrsim.dispatch.alert_rule import count_within, find_replacement_times, send_later_alerts
+from cfrsim.dispatch.alert_rule import find_replacement_times, most_alerts, send_later_alerts
+from cfrsim.dispatch.alertable import count_within
 from cfrsim.dispatch.replies import ACCEPT, Replies, never_unless
 from cfrsim.dispatch.travel import Arrivals
 
@@ -32,17 +33,17 @@ class DispatchResult(NamedTuple):
     fetches: Bools  # by rank
 
 
-class _Scratch(NamedTuple):
-    """Scratch space for one incident, with an entry for each volunteer in range."""
+class _Workspace(NamedTuple):
+    """Scratch space for one incident. A responder is one who would accept or come, if alerted."""
 
     accepts_after_s: Floats  # by rank, from the volunteer's alert
     replaced_after_s: Floats  # likewise
     due_s: Floats  # when each pending replacement is to go out
     accepted_s: Floats  # the times of the accepts, sorted
     accepted_rank: Ints  # whose accepts those are
-    accepting_rank: Ints  # the ranks of those who would accept if alerted
-    coming_rank: Ints  # and of those who would come
-    prefix_scenes: Records  # entry k is the scene if the nearest k are alerted at time 0
+    responder_rank: Ints  # the nearest first
+    responders_among: Ints  # entry k counts those among the nearest k volunteers
+    prefix_scenes: Records  # entry k is the scene if the first k responders are alerted at time 0
 
 
 def without_volunteers(incidents: int) -> Records:
@@ -74,15 +75,15 @@ def play_scenes(
         alert_s=np.zeros(most),
         fetches=np.zeros(most, np.bool_),
     )
-    scratch = _Scratch(
+    scratch = _Workspace(
         accepts_after_s=np.empty(most + 1),
         replaced_after_s=np.empty(most + 1),
         due_s=np.empty(most + 1),
         accepted_s=np.empty(most + 1),
         accepted_rank=np.empty(most + 1, np.int64),
-        accepting_rank=np.empty(most + 1, np.int64),
-        coming_rank=np.empty(most + 1, np.int64),
-        prefix_scenes=np.zeros(most + 1, SCENE),
+        responder_rank=np.empty(most + 1, np.int64),
+        responders_among=np.zeros(most + 1, np.int64),
+        prefix_scenes=without_volunteers(most + 1).ravel(),
     )
     _play(starts, distance_m, timelines, replies, arrivals, zone, rule_of, rules, scratch, result)
     return result
@@ -98,77 +99,76 @@ def _play(
     zone: Ints,
     rule_of: Ints,
     rules: Records,
-    scratch: _Scratch,
+    scratch: _Workspace,
     result: DispatchResult,
 ) -> None:
+    scenes = result.scenes
     for i in range(len(zone)):
         timeline = timelines[i]
         start = starts[i]
-        count = starts[i + 1] - start
         in_time_s = timeline["ambulance_s"] - timeline["triage_s"]  # from activation
-        _scan_volunteers(replies, arrivals, start, count, in_time_s, scratch)
 
-        # Consecutive plans often share these, so they are worked out again only on a change.
+        # How many each plan has in range, and may alert. Consecutive plans often share a radius.
+        alertable = 0
         radius_m = np.inf
-        in_range = count
-        replacement_rule = (-1.0, False)
+        in_range = count = starts[i + 1] - start
         for plan in range(rule_of.shape[1]):
             rule = rules[np.uint64(rule_of[zone[i], plan])]
             if rule["radius_m"] != radius_m:
                 radius_m = rule["radius_m"]
-                in_range = count
-                if count and distance_m[start + count - 1] > radius_m:
-                    in_range = count_within(distance_m, start, count, radius_m)
+                in_range = count_within(distance_m, start, count, radius_m)
+            limit = most_alerts(rule, timeline, distance_m, start, in_range)
+            scenes[i, plan]["in_range"] = in_range
+            scenes[i, plan]["alerts"] = limit
+            alertable = max(alertable, limit)
+        first_fetcher = _scan_volunteers(replies, arrivals, start, alertable, in_time_s, scratch)
+
+        replacement_rule = (-1.0, False)  # which they often share too
+        for plan in range(rule_of.shape[1]):
+            rule = rules[np.uint64(rule_of[zone[i], plan])]
+            scene = scenes[i, plan]
             if rule["replaces"] and (rule["timeout_s"], rule["predicts"]) != replacement_rule:
                 replacement_rule = rule["timeout_s"], rule["predicts"]
-                find_replacement_times(rule, replies, start, scratch.replaced_after_s, count)
-
-            limit = min(in_range, rule["max_alerts"])
-            if rule["beat_ambulance"]:
-                too_far_m = timeline["beats_ambulance_within_m"]
-                while limit and distance_m[start + limit - 1] >= too_far_m:
-                    limit -= 1
-            first_batch = min(rule["first"], limit)
-            sent = first_batch
+                find_replacement_times(rule, replies, start, scratch.replaced_after_s, alertable)
+            first_batch = sent = min(rule["first"], scene["alerts"])
             if rule["later"] > 0 or rule["replaces"]:
                 sent = send_later_alerts(
                     rule,
                     scratch.accepts_after_s,
                     scratch.replaced_after_s,
                     first_batch,
-                    limit,
+                    scene["alerts"],
                     result.alert_s,
                     scratch.due_s,
                     scratch.accepted_s,
                 )
-            has_fetchers = rule["fetchers"] != 0
+            at_once = scratch.responders_among[np.uint64(first_batch)]
+            responders = scratch.responders_among[np.uint64(sent)]
+            has_fetchers = rule["fetchers"] != 0 and responders > first_fetcher
             if has_fetchers:
-                for rank in range(first_batch):
-                    result.alert_s[rank] = 0.0
-                _give_roles(rule, arrivals, start, sent, scratch, result)
+                _give_roles(rule, arrivals, start, at_once, responders, scratch, result)
 
             # If the first batch goes direct, the scan has its scene. Add the others' arrivals.
-            known = scratch.prefix_scenes[np.uint64(0 if has_fetchers else first_batch)]
-            arrived = scratch.prefix_scenes[np.uint64(sent)]["arrivals"]
+            scanned = 0 if has_fetchers else at_once
+            known = scratch.prefix_scenes[np.uint64(scanned)]
             late = known["late_arrivals"]
             first_arrival_s = known["first_arrival_s"]
             first_aed_s = known["first_aed_s"]
-            for k in range(known["arrivals"], arrived):
-                rank = scratch.coming_rank[k]
-                j = start + rank
-                fetches = has_fetchers and result.fetches[rank]
+            for k in range(np.uint64(scanned), np.uint64(responders)):
+                rank = np.uint64(scratch.responder_rank[k])
+                j = np.uint64(start) + rank
+                fetches = has_fetchers & result.fetches[rank]
                 after_alert_s = arrivals.fetching_s[j] if fetches else arrivals.direct_s[j]
-                arrival_s = result.alert_s[rank] + after_alert_s
+                arrival_s = after_alert_s + (result.alert_s[rank] if k >= at_once else 0.0)
+                late += (arrival_s >= in_time_s) & (arrival_s < np.inf)
                 first_arrival_s = min(first_arrival_s, arrival_s)
-                late += arrival_s >= in_time_s
-                if fetches or replies.carries_aed[j]:
-                    first_aed_s = min(first_aed_s, arrival_s)
+                brings_aed = fetches | replies.carries_aed[j]
+                first_aed_s = min(first_aed_s, arrival_s + never_unless(brings_aed))
 
-            scene = result.scenes[i, plan]
-            scene["in_range"] = in_range
+            everyone = scratch.prefix_scenes[np.uint64(responders)]
             scene["alerts"] = sent
-            scene["with_accept"] = sent > scratch.accepting_rank[0]
-            scene["arrivals"] = arrived
+            scene["with_accept"] = everyone["with_accept"]
+            scene["arrivals"] = everyone["arrivals"]
             scene["late_arrivals"] = late
             scene["first_arrival_s"] = first_arrival_s
             scene["first_aed_s"] = first_aed_s
@@ -181,38 +181,34 @@ def _scan_volunteers(
     start: int,
     count: int,
     in_time_s: float,
-    scratch: _Scratch,
-) -> None:
-    """Fill in what all plans share: `accepts_after_s`, both lists of ranks, and `prefix_scenes`."""
-    accepted = 0
-    arrived = 0
-    late = 0
-    first_arrival_s = np.inf
-    first_aed_s = np.inf
-    nobody = scratch.prefix_scenes[0]
-    nobody["first_arrival_s"] = first_arrival_s
-    nobody["first_aed_s"] = first_aed_s
+    scratch: _Workspace,
+) -> int:
+    """Fill in what all plans share, and return how many responders precede the first fetcher."""
+    responders = 0
     for rank in range(count):
         j = np.uint64(start + rank)
         accepts = replies.reply[j] == ACCEPT
         scratch.accepts_after_s[rank] = replies.reply_s[j] + never_unless(accepts)
-        scratch.accepting_rank[np.uint64(accepted)] = rank  # branchless append, as below
-        accepted += accepts
+        # Branchless append: the entry is always written, and kept only if it counts.
+        scratch.responder_rank[np.uint64(responders)] = rank
+        responders += accepts | (arrivals.direct_s[j] < np.inf)
+        scratch.responders_among[np.uint64(rank + 1)] = responders
 
+    first_fetcher = responders
+    for k in range(responders):
+        j = np.uint64(start + scratch.responder_rank[k])
         direct_s = arrivals.direct_s[j]
         comes = direct_s < np.inf
-        scratch.coming_rank[np.uint64(arrived)] = rank  # branchless append: kept only if they come
-        arrived += comes
-        late += comes & (direct_s >= in_time_s)
-        first_arrival_s = min(first_arrival_s, direct_s)
-        first_aed_s = min(first_aed_s, direct_s + never_unless(replies.carries_aed[j]))
-
-        prefix = scratch.prefix_scenes[np.uint64(rank + 1)]
-        prefix["arrivals"] = arrived
-        prefix["late_arrivals"] = late
-        prefix["first_arrival_s"] = first_arrival_s
-        prefix["first_aed_s"] = first_aed_s
-    scratch.accepting_rank[accepted] = count  # a sentinel, beyond every alert
+        with_aed_s = direct_s + never_unless(replies.carries_aed[j])
+        before = scratch.prefix_scenes[k]
+        after = scratch.prefix_scenes[np.uint64(k + 1)]
+        after["with_accept"] = before["with_accept"] | (replies.reply[j] == ACCEPT)
+        after["arrivals"] = before["arrivals"] + comes
+        after["late_arrivals"] = before["late_arrivals"] + (comes & (direct_s >= in_time_s))
+        after["first_arrival_s"] = min(before["first_arrival_s"], direct_s)
+        after["first_aed_s"] = min(before["first_aed_s"], with_aed_s)
+        first_fetcher = min(first_fetcher, k if arrivals.fetching_s[j] < np.inf else responders)
+    return first_fetcher
 
 
 @inlined
@@ -220,30 +216,28 @@ def _give_roles(
     rule: Record,
     arrivals: Arrivals,
     start: int,
-    sent: int,
-    scratch: _Scratch,
+    at_once: int,
+    responders: int,
+    scratch: _Workspace,
     result: DispatchResult,
 ) -> None:
     """Mark those who fetch an AED. Roles go by order of acceptance, and in a tie by distance."""
     accepted_s = scratch.accepted_s
     accepted_rank = scratch.accepted_rank
-    for rank in range(sent):
-        result.fetches[rank] = False
-    accepts = 0
-    while scratch.accepting_rank[accepts] < sent:  # an insertion sort, which is stable
-        rank = scratch.accepting_rank[accepts]
-        accept_s = result.alert_s[rank] + scratch.accepts_after_s[rank]
-        at = accepts
-        while at and accepted_s[at - 1] > accept_s:
-            accepted_s[at] = accepted_s[at - 1]
-            accepted_rank[at] = accepted_rank[at - 1]
+    for k in range(responders):  # an insertion sort, which is stable
+        rank = np.uint64(scratch.responder_rank[k])
+        accept_s = scratch.accepts_after_s[rank] + (result.alert_s[rank] if k >= at_once else 0.0)
+        at = k
+        while at and accepted_s[np.uint64(at - 1)] > accept_s:
+            accepted_s[np.uint64(at)] = accepted_s[np.uint64(at - 1)]
+            accepted_rank[np.uint64(at)] = accepted_rank[np.uint64(at - 1)]
             at -= 1
-        accepted_s[at] = accept_s
-        accepted_rank[at] = rank
-        accepts += 1
+        accepted_s[np.uint64(at)] = accept_s
+        accepted_rank[np.uint64(at)] = rank
     role = 0
-    for turn in range(accepts):
-        rank = accepted_rank[turn]
-        told_to_fetch = (rule["fetchers"] >> role) & 1
-        result.fetches[rank] = told_to_fetch & (arrivals.fetching_s[start + rank] < np.inf)
+    for turn in range(responders):
+        whose = accepted_rank[turn]
+        told_to_fetch = (rule["fetchers"] >> role) & (accepted_s[turn] < np.inf)
+        can_fetch = arrivals.fetching_s[np.uint64(start + whose)] < np.inf
+        result.fetches[np.uint64(whose)] = told_to_fetch & can_fetch
         role = role + 1 if role + 1 < rule["roles"] else 0

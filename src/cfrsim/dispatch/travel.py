@@ -27,7 +27,7 @@ def arrival_times(
     rows: Records,
 ) -> Arrivals:
     """Add travel to the moment of setting off. `by_aed_m` is empty when nobody fetches."""
-    arrivals = Arrivals(direct_s=np.empty(starts[-1]), fetching_s=np.full(starts[-1], np.inf))
+    arrivals = Arrivals(direct_s=np.empty(starts[-1]), fetching_s=np.empty(starts[-1]))
     _add_travel(
         starts, sets_off_s, log_travel_factor, direct_m, by_aed_m, condition, rows, arrivals
     )
@@ -46,22 +46,18 @@ def _add_travel(
     arrivals: Arrivals,
 ) -> None:
     direct_s, fetching_s = arrivals
+    for j in range(len(direct_s)):
+        direct_s[j] = fetching_s[j] = np.inf
     for i in range(len(condition)):
         row = rows[condition[i]]
         for j in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
-            direct_s[j] = sets_off_s[j] + travel_s(row, direct_m[j])
-        if len(by_aed_m):
-            for j in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
-                fetching_s[j] = sets_off_s[j] + travel_s(row, by_aed_m[j]) + row["aeds.pickup_s"]
-        # A loop of its own, so that those above stay free of branches and can be vectorised.
-        if row["travel.sigma"] > 0:
-            for j in range(starts[i], starts[i + 1]):
-                if sets_off_s[j] < np.inf:
-                    factor = math.exp(log_travel_factor[j])
-                    direct_s[j] = sets_off_s[j] + factor * travel_s(row, direct_m[j])
-                    if len(by_aed_m):
-                        by_aed_s = factor * travel_s(row, by_aed_m[j])
-                        fetching_s[j] = sets_off_s[j] + by_aed_s + row["aeds.pickup_s"]
+            if sets_off_s[j] == np.inf:
+                continue
+            factor = math.exp(log_travel_factor[j]) if row["travel.sigma"] > 0 else 1.0
+            direct_s[j] = sets_off_s[j] + factor * travel_s(row, direct_m[j])
+            if len(by_aed_m):
+                by_aed_s = factor * travel_s(row, by_aed_m[j])
+                fetching_s[j] = sets_off_s[j] + by_aed_s + row["aeds.pickup_s"]
 
 
 @inlined

@@ -73,20 +73,15 @@ class PlayedBatch(NamedTuple):
 def run_columns(model: Model, batch: Batch, *, alerted_only: bool = True) -> PlayedBatch:
     """Run every column on a batch.
 
-    By default the stages list only volunteers whom some column could alert, and may give a way
-    only to those whom one does. The scenes are the same either way. Pass `alerted_only=False` to
-    read the others.
+    By default only volunteers whom some column could alert reply, and a way may be given only to
+    those whom one does. The scenes are the same either way. Pass `alerted_only=False` to read the
+    others.
     """
     dispatcher = model.dispatchers[batch.period]
     timelines = draw_timelines(model, batch)
-    incidents = batch.incidents
-    left_out = None
-    if alerted_only:
-        incidents, left_out = dispatcher.alertable(incidents, timelines)
-    todays = _Lineup(
-        batch._replace(incidents=incidents),
-        dispatcher.replies(incidents, batch.crowd.answer_chance),
-    )
+    among = dispatcher.alertable(batch.incidents, timelines) if alerted_only else None
+    replies = dispatcher.replies(batch.incidents, batch.crowd.answer_chance, among=among)
+    todays = _Lineup(batch, replies)
     everyone = None if batch.added_in_range is None else _with_all_added(model, todays)
     if everyone is not None and not _ways_are_slow(everyone):
         # A volunteer's way is the same in every column, so quick ways are found once for all.
@@ -111,14 +106,11 @@ def run_columns(model: Model, batch: Batch, *, alerted_only: bool = True) -> Pla
         if len(columns) < model.plans:
             own = replace(dispatcher, rule_of=dispatcher.rule_of.take(columns, axis=1))
         parts.append((columns, _play(own, lineup, timelines, ways)))
-    scenes = _side_by_side(parts)
-    if left_out is not None:
-        scenes["in_range"] += left_out
     return PlayedBatch(
         batch=batch,
         dispatcher=dispatcher,
         timelines=timelines,
-        scenes=scenes,
+        scenes=_side_by_side(parts),
         parts=parts,
     )
 
@@ -172,7 +164,7 @@ def find_ways(model: Model, batch: Batch, replies: Replies) -> Ways:
 def trips_of(model: Model, batch: Batch, entries: Ints) -> Trips:
     """Return the trips to the patient of some of the volunteers in range."""
     incidents = batch.incidents
-    incident = np.repeat(np.arange(len(incidents.zone)), np.diff(incidents.starts))[entries]
+    incident = incidents.starts.searchsorted(entries, side="right") - 1
     return Trips(
         origin=incidents.volunteer[entries],
         target=incident,
@@ -245,6 +237,9 @@ def _with_all_added(model: Model, todays: _Lineup) -> _Lineup:
 
 def _without_others(everyone: _Lineup, additions: Additions) -> _Lineup:
     """Leave out the volunteers whom only other columns add."""
+    taken = everyone.batch.crowd.taken
+    if taken is not None and taken[additions].all():
+        return everyone
     kept = _entries_of(everyone, additions)
     return _take(everyone, np.searchsorted(kept, everyone.batch.incidents.starts), kept)
 
