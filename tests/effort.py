@@ -20,6 +20,7 @@ LESS_EFFORT = {
     "simulation.observed._FIT_SAMPLES": 3000,
     "simulation.workload._MOST_DRAWS": 4,
     "simulation.uncertainty.gains._FEWEST_REPLICATES": 2,
+    "simulation.uncertainty.gains._ENOUGH_REPLICATES": 2,
     "simulation.uncertainty.gains._ANCHORING_INCIDENTS": 500,
     "studies.optimize.search._MOST_ROUNDS": 1,
 }

@@ -20,7 +20,7 @@ from cfrsim.scenario.model import Scenario
 from cfrsim.simulation.design import Design, Grouping
 from cfrsim.simulation.streams import Pass
 
-REPLICATES = 100
+REPLICATES = 60
 _PER_REPLICATE = 4  # incidents in a cell, of which each period gets at least its share
 _FEWEST_IN_PERIOD = 2
 _SAMPLES_PER_CELL = 60  # of the scenario's samples: fewer give fewer, larger cells

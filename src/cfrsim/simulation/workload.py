@@ -24,10 +24,12 @@ from cfrsim.simulation.streams import Pass
 from cfrsim.simulation.tally import half_width
 from cfrsim.simulation.zone_facts import volunteers_shown
 
-_INCIDENTS_PER_VOLUNTEER = 12  # in each half of a draw
+_INCIDENTS_PER_VOLUNTEER = 4  # in each half of a draw
 _FEWEST_IN_HALF = 2000
 _EFFORT = 5  # times the samples
 _MOST_INCIDENTS = 1_000_000
+_ENOUGH_SAMPLED = 45_000  # volunteers in all draws, whose luck is most of the noise
+_ENOUGH_DRAWS = 12
 _MOST_DRAWS = 100
 _MOST_FOLLOWED = 20_000  # sampled volunteers in a draw
 _TURNS = 4  # in a half, each with its own order among roster members who share an address
@@ -52,8 +54,11 @@ def estimate_workload(setup: Setup, zone_design: Design, runner: Runner) -> Work
         name=Pass.WORKLOAD,
         counts=allocate(zone_design.weights, int(in_half / _TURNS) + 1),
     )
-    draws = int(np.clip(budget / (2 * _TURNS * design.size), 2, _MOST_DRAWS))
-    stride = int(city.volunteers.amounts.sum() // _MOST_FOLLOWED) + 1
+    sampled = city.volunteers.amounts.sum()
+    enough = max(_ENOUGH_SAMPLED / max(sampled, 1), _ENOUGH_DRAWS)
+    affordable = budget / (2 * _TURNS * design.size)
+    draws = int(np.clip(min(enough, affordable), 2, _MOST_DRAWS))
+    stride = int(sampled // _MOST_FOLLOWED) + 1
     found = evaluate(
         _for_alerts(setup.model),
         design,

@@ -33,8 +33,11 @@ from cfrsim.simulation.variants import Variants
 GAIN_MEASURES = (*MEASURES, "survivors_per_year")
 _SURVIVAL = MEASURES.index("survival")
 _RATES = " rates"  # after a grouping by place: the baseline's rate, then each column's change
-_FEWEST_REPLICATES = 12
-_SHARE_OF_SAMPLE = 0.048
+# A range's ends owe most of their error to the number of cases, so each case can be small.
+_USUAL_INCIDENTS = 9600  # in a case
+_FEWEST_REPLICATES = 6
+_ENOUGH_REPLICATES = 12  # where they are too small to hold the usual incidents
+_SHARE_OF_SAMPLE = 0.024
 _MOST_INCIDENTS = 40_000
 _ANCHORING_INCIDENTS = 4000  # a gain hardly depends on the last digit of the curve's shift
 
@@ -208,9 +211,10 @@ class ColumnGains:
 
     @property
     def _case_replicates(self) -> int:
-        most = _MOST_INCIDENTS / self.totals.design.size
-        wanted = min(_SHARE_OF_SAMPLE * self.totals.replicates, most)
-        return max(math.ceil(wanted), _FEWEST_REPLICATES)
+        size = self.totals.design.size
+        usual = min(_USUAL_INCIDENTS / size, _ENOUGH_REPLICATES)
+        for_large_sample = min(_SHARE_OF_SAMPLE * self.totals.samples, _MOST_INCIDENTS) / size
+        return math.ceil(max(usual, for_large_sample, _FEWEST_REPLICATES))
 
     @cached_property
     def _differences(self) -> Estimate:
