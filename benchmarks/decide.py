@@ -20,8 +20,8 @@ from benchmarks import measure
 from cfrsim.simulation.additions import NO_ADDITIONS, Additions
 from cfrsim.simulation.design import zone_design
 from cfrsim.simulation.runner import Runner
-from cfrsim.studies.decide.trials import Column, run_trial
 from cfrsim.studies.marginal.context import PlanContext
+from cfrsim.studies.marginal.trials import Column, run_trial
 from cfrsim.studies.place.search import search_sites
 from cfrsim.studies.recruit.search import room_by_zone, search_recruits
 from tests.towns import town
@@ -121,9 +121,7 @@ def _only_recruits(context: PlanContext, choice) -> Additions:
 def _trial(context: PlanContext, columns: list[Column], seed: int):
     setup = replace(context.setup, seed=seed)
     design, replicates = zone_design(setup.model.city, setup.geography.zones.classes, setup.samples)
-    return run_trial(
-        setup, columns, design, replicates, objective="survival", runner=context.runner, stage=""
-    )
+    return run_trial(replace(context, setup=setup), columns, design, range(replicates), stage="")
 
 
 if __name__ == "__main__":

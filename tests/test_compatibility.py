@@ -11,7 +11,7 @@ import pytest
 import typer
 
 import cfrsim
-from cfrsim.cli.app import app
+from cfrsim.cli.app import command_line
 from cfrsim.scenario.keys import table_within
 from cfrsim.studies.example import BUNDLED
 from tests.effort import less_effort
@@ -52,7 +52,7 @@ def functions():
 
 
 def flags():
-    commands = typer.main.get_command(app).commands
+    commands = typer.main.get_command(command_line()).commands
     return {name: [p.opts[0] for p in command.params] for name, command in commands.items()}
 
 

@@ -16,7 +16,7 @@ from pathlib import Path
 import typer.main
 
 import cfrsim
-from cfrsim.cli.app import app
+from cfrsim.cli.app import command_line
 from cfrsim.scenario.base import Settings
 from cfrsim.scenario.keys import DELAY, KeyDescription
 from cfrsim.scenario.sources import LayerSource
@@ -195,7 +195,7 @@ def with_code_marked(text: str) -> str:
 
 def commands_page() -> Iterator[str]:
     yield COMMANDS_INTRODUCTION
-    for name, command in typer.main.get_command(app).commands.items():
+    for name, command in typer.main.get_command(command_line()).commands.items():
         arguments = [each for each in command.params if each.param_type_name == "argument"]
         yield f"## `{name}`"
         yield inspect.cleandoc(command.help)

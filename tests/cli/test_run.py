@@ -128,16 +128,22 @@ def python(code, **environment):
     )
 
 
-def test_help_imports_no_heavy_library():
-    code = """
+@pytest.mark.parametrize(
+    ("arguments", "unwanted", "words"),
+    [
+        (["--help"], {"numpy", "pandas", "geopandas", "numba", "shapely", "pydantic"}, "optimize"),
+        (["run", "--help"], {"cfrsim.studies"}, "--precision"),
+    ],
+)
+def test_help_imports_no_heavy_library_and_run_no_study(arguments, unwanted, words):
+    code = f"""
 import atexit, sys
-heavy = {"numpy", "pandas", "geopandas", "numba", "shapely", "pydantic"}
-atexit.register(lambda: print(heavy & set(sys.modules)))
-sys.argv = ["cfrsim", "--help"]
+atexit.register(lambda: print({unwanted} & set(sys.modules)))
+sys.argv = ["cfrsim", *{arguments}]
 import cfrsim.__main__
 """
     shown = python(code).stdout
-    assert "optimize" in shown
+    assert words in shown
     assert shown.endswith("set()\n")
 
 

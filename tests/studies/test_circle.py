@@ -55,6 +55,16 @@ def test_interval_and_scenario_set_the_behaviour():
     assert table["survivors_per_year"].isna().all()
 
 
+def test_the_command_names_the_scenarios_own_time_limit(cli, tmp_path):
+    (tmp_path / "quick.toml").write_text(
+        'zones.file = "zones.kml"\nvolunteers.count = 1\noutcomes.coverage_s = 180\n'
+        'plans.all.default.policy = "send_all"\n'
+    )
+    (tmp_path / "zones.kml").touch()  # The circle reads no geography.
+    done = cli("circle", "--volunteers", 10, "--samples", 100, "--scenario", "quick.toml")
+    assert "within 3 minutes" in done.out, done.err
+
+
 def test_workers_change_no_digit():
     one, three = (cfrsim.circle([10], samples=60_000, workers=n).table for n in (1, 3))
     assert one.equals(three)

@@ -13,9 +13,9 @@ from cfrsim import InputError
 from cfrsim.prepared import setup_of
 from cfrsim.scenario.costs import CostSettings
 from cfrsim.studies.decide.curves import GainCurves
-from cfrsim.studies.decide.scope import Scope
-from cfrsim.studies.decide.spending import Purchase, Spending
+from cfrsim.studies.decide.spending import Purchase, Scope, Spending
 from tests.effort import less_effort
+from tests.sites import points
 from tests.towns import boxes, row, town
 
 pytestmark = pytest.mark.usefixtures("few_cases")
@@ -159,6 +159,24 @@ def test_a_stated_limit_on_alerts_holds_with_the_recruits():
     assert row(summary, plan="volunteers", **WHOLE)["alerts"] > 33
     mix = row(summary, plan="recommended", **WHOLE)
     assert mix["alerts"] < 30 + mix["alerts_ci"]
+
+
+@less_effort()
+def test_a_limit_holds_at_the_true_addresses_though_the_places_come_from_blurred_ones():
+    # All 20 volunteers live at the patients' door. Spread over its square, few would be in range.
+    door = points([(2000, 2000)] * 20)
+    near = {"radius_m": 250}
+    tables = {
+        "incidents": {"file": door, "per_year": 50, "smoothing_m": 100},
+        "volunteers": {"file": door},
+        "plans": {
+            "today": {"default": {"policy": "send_nearest", "n": 1} | near},
+            "four": {"default": {"policy": "send_nearest", "n": 4} | near},
+            "all": {"default": SEND_ALL | near},
+        },
+    }
+    found = quick(tables, alerts_budget=5, redundant_budget=np.inf)
+    assert 3.5 < row(found.results.summary, plan="recommended", **WHOLE)["alerts"] <= 5
 
 
 @less_effort()

@@ -22,7 +22,7 @@ from cfrsim.studies.marginal.check import in_proportion
 from cfrsim.studies.place.search import search_sites
 from cfrsim.studies.place.sites import NewAeds
 from cfrsim.studies.recruit.forecast import nearest_whole_numbers
-from cfrsim.studies.recruit.recruits import Recruits
+from cfrsim.studies.recruit.probes import Recruits
 from cfrsim.studies.recruit.search import room_by_zone, search_recruits
 from tests.sites import points
 from tests.street_plans import drawn, grid_lines
@@ -110,7 +110,7 @@ def test_replays_with_new_aeds_equal_runs_with_them_in_the_register(equipped):
             expected = survival(runs[item + 1,][n]) - survival(stages)
             assert by_incident(alone, item, count) == pytest.approx(expected, abs=1e-12)
             changed[item] += np.count_nonzero(expected)
-        second = by_incident(additions.one_by_one("survival", 2), 1, count)
+        second = by_incident(additions.one_by_one("survival"), 1, count)
         assert second == pytest.approx(survival(runs[1, 2][n]) - survival(runs[1,][n]), abs=1e-12)
     assert changed.min() > 10
 

@@ -5,6 +5,7 @@ import gc
 import io
 import sys
 import warnings
+from collections.abc import Iterable
 from importlib import import_module
 from importlib.metadata import version
 from typing import Annotated
@@ -13,11 +14,12 @@ import typer
 
 from cfrsim.cli.console import note, say
 from cfrsim.cli.questions import as_lines
-from cfrsim.cli.serve import serve
 from cfrsim.errors import InputError, InputWarning, Question
 
-# Each name is a module of this package that holds a function of the same name.
+# Each name is a module of this package that holds a function of the same name. Only "app" is in
+# serve.py, since this module has its name.
 COMMANDS = (
+    "app",
     "new",
     "run",
     "check",
@@ -32,13 +34,21 @@ COMMANDS = (
     "place",
 )
 
-app = typer.Typer(
-    help="Simulate how alerting community first responders works across a real city.",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
-)
+
+def command_line(commands: Iterable[str] = COMMANDS) -> typer.Typer:
+    """Return the command line, with only some commands imported."""
+    app = typer.Typer(
+        help="Simulate how alerting community first responders works across a real city.",
+        callback=_options,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    for command in commands:
+        name = "serve" if command == "app" else command
+        app.command(command)(getattr(import_module(f"cfrsim.cli.{name}"), name))
+    return app
 
 
 def _print_version(asked: bool) -> None:
@@ -47,7 +57,6 @@ def _print_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     _: Annotated[
         bool,
@@ -55,11 +64,6 @@ def _options(
     ] = False,
 ) -> None:
     """Take the options that come before any command."""
-
-
-app.command("app")(serve)  # Its module cannot have its name, which is this one's.
-for _name in COMMANDS:
-    app.command(_name)(getattr(import_module(f"cfrsim.cli.{_name}"), _name))
 
 
 def main() -> None:
@@ -72,6 +76,7 @@ def main() -> None:
         if isinstance(stream, io.TextIOWrapper):
             # A redirected Windows console cannot encode every place name.
             stream.reconfigure(errors="backslashreplace")
+    asked = [word for word in sys.argv[1:2] if word in COMMANDS]
     shown: set[str] = set()
 
     def show_once(message: Warning | str, *_: object, **__: object) -> None:
@@ -83,7 +88,7 @@ def main() -> None:
         warnings.simplefilter("always", InputWarning)
         warnings.showwarning = show_once
         try:
-            app(prog_name="cfrsim")
+            command_line(asked or COMMANDS)(prog_name="cfrsim")
         except Question as error:
             note(f"Error: {error}" + as_lines(error.questions))
             sys.exit(2)

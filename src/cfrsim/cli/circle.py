@@ -1,14 +1,17 @@
 """`cfrsim circle`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import cfrsim
 from cfrsim.cli import options
-from cfrsim.cli.comparison import print_outcomes
-from cfrsim.cli.console import finish, progress_bar, say
+from cfrsim.cli.comparison import with_noise
+from cfrsim.cli.console import finish, print_table, progress_bar, say
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 Volunteers = Annotated[
     str, typer.Option("--volunteers", help="Numbers of volunteers in the disc, between commas.")
@@ -31,6 +34,7 @@ Samples = Annotated[
         "--samples", help="Incidents per disc. Default: enough for the study's precision."
     ),
 ]
+_STUDY_COVERAGE_S = 300
 
 
 def circle(
@@ -56,12 +60,13 @@ def circle(
             f'--volunteers "{volunteers}": Give whole numbers between commas, such as 10,30,100.'
         ) from None
     check_folder(out, FILES, command="circle")
+    study = cfrsim.load_scenario(scenario) if scenario else None
     with progress_bar() as progress:
         found = cfrsim.circle(
             counts,
             interval_s=interval_s,
             radius_m=radius_m,
-            scenario=cfrsim.load_scenario(scenario) if scenario else None,
+            scenario=study,
             seed=seed,
             samples=samples,
             workers=workers,
@@ -71,8 +76,21 @@ def circle(
     page = found.save(out)
     for count, rows in named_rows(found.table).items():
         say(f"{count} volunteers within {radius_m:g} m, {found.samples[count]:,} incidents\n")
-        names = [row.name + (" *" if row.beats_current else "") for row in rows.itertuples()]
-        print_outcomes(rows.assign(name=names), {"name": "Policy"})
+        _print_policies(rows, study.outcomes.coverage_s if study else _STUDY_COVERAGE_S)
         say()
     say("* beats the current policy on every outcome. ± is the 95% interval.")
     finish(page, open_page)
+
+
+def _print_policies(table: "pd.DataFrame", coverage_s: float) -> None:
+    from cfrsim.report.measures import headline, measures_in, reading
+
+    shown = headline(measures_in(table, coverage_s))
+    rows = []
+    for policy in table.to_dict("records"):
+        cells = [policy["name"] + (" *" if policy["beats_current"] else "")]
+        for measure in shown:
+            value = reading(measure, policy[measure.column], policy[f"{measure.column}_ci"])
+            cells.append(with_noise(value))
+        rows.append(cells)
+    print_table(["Policy", *(measure.label for measure in shown)], rows)

@@ -9,8 +9,6 @@ from typing import TYPE_CHECKING
 from cfrsim.cli.console import print_table, say, say_title, say_wrapped
 
 if TYPE_CHECKING:
-    import pandas as pd
-
     from cfrsim.report.comparison import Comparison
     from cfrsim.report.measures import Reading
     from cfrsim.results import Results
@@ -20,7 +18,7 @@ _MOST_CLASSES = 4
 _SPLIT_BY_CLASS = ("coverage", "before_ambulance")
 
 
-def print_answers(results: "Results") -> None:
+def _print_answers(results: "Results") -> None:
     """Print the four answers."""
     for finding in results._answer:
         say(f"\n{finding.question}")
@@ -30,7 +28,7 @@ def print_answers(results: "Results") -> None:
 def print_advice(study: "Scenario", results: "Results") -> None:
     """Print a study's title, its four answers and its details."""
     say_title(study.name, study.note)
-    print_answers(results)
+    _print_answers(results)
     print_details(results)
 
 
@@ -53,23 +51,7 @@ def print_comparison(results: "Results") -> None:
         f"{results.samples:,} simulated cardiac arrests, seed {results.seed}. "
         "± is simulation noise only: a 95% interval that leaves out error in the assumptions."
     )
-    print_answers(results)
-
-
-def print_outcomes(table: "pd.DataFrame", labels: dict[str, str], coverage_s: float = 300) -> None:
-    """Print the `labels` columns under their headings, and the main outcomes that are known."""
-    from cfrsim.report.measures import headline, measures_in, reading
-
-    shown = headline(measures_in(table, coverage_s))
-    rows = []
-    for record in table.to_dict("records"):
-        cells = [str(record[name]) for name in labels]
-        for measure in shown:
-            value = reading(measure, record[measure.column], record[f"{measure.column}_ci"])
-            cells.append(_with_noise(value))
-        rows.append(cells)
-    header = [*labels.values(), *(measure.label for measure in shown)]
-    print_table(header, rows, labels=len(labels))
+    _print_answers(results)
 
 
 def _print_gains(comparison: "Comparison") -> None:
@@ -82,7 +64,7 @@ def _print_gains(comparison: "Comparison") -> None:
         gains = [comparison.gain(plan) for plan in ranking]
         columns["Middle result"] = [median_text(gain) for gain in gains]
         columns["Plausible range"] = [range_text(gain) for gain in gains]
-    columns["Starting assumptions"] = [_with_noise(objective.change(plan)) for plan in ranking]
+    columns["Starting assumptions"] = [with_noise(objective.change(plan)) for plan in ranking]
     say()
     print_table(list(columns), zip(*columns.values(), strict=True))
     say()
@@ -108,7 +90,7 @@ def _print_values(comparison: "Comparison") -> None:
 def _print_changes(comparison: "Comparison") -> None:
     plans = comparison.featured[1:]
     rows = [
-        [outcome.measure.label, *(_with_noise(outcome.change(plan)) for plan in plans)]
+        [outcome.measure.label, *(with_noise(outcome.change(plan)) for plan in plans)]
         for outcome in comparison.outcomes.values()
         if not outcome.measure.fixed
     ]
@@ -122,7 +104,7 @@ def _print_by_plan(
     print_table([title, *(comparison.run.plans[plan] for plan in plans)], rows)
 
 
-def _with_noise(reading: "Reading") -> str:
+def with_noise(reading: "Reading") -> str:
     """Write a reading and its half-width tightly, as a terminal is narrow."""
     text = reading.text.replace(" points", " pts")
     half_width = reading.ci.replace("± ", "±")

@@ -47,9 +47,9 @@ def note(text: str) -> None:
     print(text.translate(_CONTROLS), file=sys.stderr)
 
 
-def number(value: float, decimals: int = 0, *, signed: bool = False) -> str:
+def number(value: float, decimals: int = 0) -> str:
     """Format a number, with a dash for one that is unknown."""
-    return "-" if math.isnan(value) else f"{value:{'+' if signed else ''}z,.{decimals}f}"
+    return "-" if math.isnan(value) else f"{value:z,.{decimals}f}"
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[str]], *, labels: int = 1) -> None:

@@ -6,7 +6,6 @@ import typer
 
 import cfrsim
 from cfrsim.cli import options, rule_options
-from cfrsim.cli.console import finish, progress_bar
 
 Budget = Annotated[
     float | None,
@@ -20,14 +19,6 @@ AddVolunteers = Annotated[
     int | None,
     typer.Option(
         "--add-volunteers", metavar="N", help="Without a budget: compare this many recruits."
-    ),
-]
-MaxShare = Annotated[
-    float,
-    typer.Option(
-        "--max-share",
-        metavar="SHARE",
-        help="The largest share of a zone's residents who would be volunteers.",
     ),
 ]
 FetchFirst = Annotated[
@@ -55,7 +46,7 @@ def decide(
     budget: Budget = None,
     add_aeds: AddAeds = None,
     add_volunteers: AddVolunteers = None,
-    max_share: MaxShare = 0.01,
+    max_share: options.MaxShare = 0.01,
     fetch_first: FetchFirst = None,
     by: rule_options.By = "class",
     by_period: rule_options.ByPeriod = False,
@@ -76,35 +67,7 @@ def decide(
     open_page: options.Open = False,
 ) -> None:
     """Choose the alert rule, the AEDs and the recruits together, within a yearly budget."""
+    arguments = dict(locals())
     from cfrsim.studies.decide.decision import FILES
 
-    radii = rule_options.metres(radii_m)
-    study, folder = options.load_for_output(scenario, out, FILES, command="decide")
-    with progress_bar() as progress:
-        decision = cfrsim.decide(
-            study,
-            budget=budget,
-            add_aeds=add_aeds,
-            add_volunteers=add_volunteers,
-            max_share=max_share,
-            fetch_first=fetch_first,
-            by=by,  # type: ignore[arg-type]
-            by_period=by_period,
-            alerts_budget=alerts_budget,
-            redundant_budget=redundant_budget,
-            no_zone_worse=no_zone_worse,
-            no_fewer_reached=no_fewer_reached,
-            robust=robust,
-            policies=rule_options.listed(policies),
-            without=rule_options.listed(without),
-            radii_m=radii,
-            from_plans=from_plans,
-            seed=seed,
-            samples=samples,
-            workers=workers,
-            scheduler=scheduler,
-            progress=progress,
-        )
-        page = decision.save(folder)
-    rule_options.print_rule_advice(study, decision.results, decision.rules)
-    finish(page, open_page)
+    rule_options.run_study(cfrsim.decide, FILES, **arguments)

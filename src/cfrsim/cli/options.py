@@ -32,6 +32,14 @@ Scheduler = Annotated[
     str | None,
     typer.Option("--scheduler", metavar="ADDRESS", help="Run on this Dask cluster."),
 ]
+MaxShare = Annotated[
+    float,
+    typer.Option(
+        "--max-share",
+        metavar="SHARE",
+        help="The largest share of a zone's residents who would be volunteers, today's included.",
+    ),
+]
 Open = Annotated[bool, typer.Option("--open", help="Open the page in a browser.")]
 
 
@@ -57,7 +65,12 @@ def out_folder(out: Path | None, source: Path) -> Path:
 
 
 def load_for_output(
-    scenario: Path, out: Path | None, names: Iterable[str], *, command: str
+    scenario: Path,
+    out: Path | None,
+    names: Iterable[str],
+    *,
+    command: str,
+    other_inputs: Iterable[Path] = (),
 ) -> tuple["Scenario", Path]:
     """Return the scenario and its output folder, refusing now what would fail after a long run."""
     # Imported here, so that the command's help does not wait for the geospatial stack.
@@ -67,5 +80,5 @@ def load_for_output(
 
     study = load_scenario(scenario)
     folder = out_folder(out, scenario)
-    check_folder(folder, names, command=command, inputs=input_files(study))
+    check_folder(folder, names, command=command, inputs=[*input_files(study), *other_inputs])
     return study, folder

@@ -57,12 +57,11 @@ def place(
     open_page: options.Open = False,
 ) -> None:
     """Find where defibrillators (AEDs) save most lives."""
-    from cfrsim.report.files.folder import check_folder
     from cfrsim.studies.place.placement import FILES
 
-    study, folder = options.load_for_output(scenario, out, FILES, command="place")
-    if candidates is not None:
-        check_folder(folder, FILES, command="place", inputs=[candidates])
+    study, folder = options.load_for_output(
+        scenario, out, FILES, command="place", other_inputs=[candidates] if candidates else []
+    )
     with progress_bar() as progress:
         advice = cfrsim.place(
             study,
@@ -91,7 +90,7 @@ def _print_sites(sites: "pd.DataFrame") -> None:
     factor = 1 if in_survivors else 100
     rows = [
         [
-            f"{site['rank']}. {site_name(site['zone'], site['street'], site.get('name') or '')}",
+            f"{site['rank']}. {site_name(site['zone'], site['street'], site.get('name', ''))}",
             f"{site['longitude']:.5f}",
             f"{site['latitude']:.5f}",
             rounded(Gain(site["gain"], site["gain_ci"]).scaled(factor)),

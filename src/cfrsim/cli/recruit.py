@@ -7,13 +7,7 @@ import typer
 import cfrsim
 from cfrsim.cli import options
 from cfrsim.cli.comparison import print_advice
-from cfrsim.cli.console import (
-    finish,
-    number,
-    print_table,
-    progress_bar,
-    say,
-)
+from cfrsim.cli.console import finish, number, print_table, progress_bar, say
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,13 +21,6 @@ Target = Annotated[
     ),
 ]
 Plan = Annotated[str | None, typer.Option("--plan", help="The plan in force. Default: the first.")]
-MaxShare = Annotated[
-    float,
-    typer.Option(
-        "--max-share",
-        help="The largest share of a zone's residents who would be volunteers, today's included.",
-    ),
-]
 _MOST_ROWS = 15
 
 
@@ -42,7 +29,7 @@ def recruit(
     add: Add = None,
     target_coverage: Target = None,
     plan: Plan = None,
-    max_share: MaxShare = 0.01,
+    max_share: options.MaxShare = 0.01,
     out: options.Out = None,
     seed: options.Seed = None,
     samples: options.Samples = None,

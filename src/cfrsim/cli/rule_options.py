@@ -1,18 +1,20 @@
-"""What `optimize` and `decide` share: the limits on alert rules, and the table of chosen rules."""
+"""What `optimize` and `decide` share: the limits on alert rules, and how they run and print."""
 
+from collections.abc import Callable, Iterable
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from cfrsim.cli.comparison import print_comparison, print_details
-from cfrsim.cli.console import print_table, say, say_title
+from cfrsim.cli.console import finish, print_table, progress_bar, say, say_title
+from cfrsim.cli.options import load_for_output
 from cfrsim.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from cfrsim.results import Results
-    from cfrsim.scenario.model import Scenario
+    from cfrsim import Decision, Recommendation
 
 _MOST_RULES = 30
 
@@ -67,28 +69,51 @@ FromPlans = Annotated[
 ]
 
 
-def listed(texts: list[str] | None) -> list[str]:
+def run_study(
+    study: Callable[..., "Decision | Recommendation"],
+    files: Iterable[str],
+    *,
+    scenario: Path,
+    out: Path | None,
+    open_page: bool,
+    policies: list[str] | None,
+    without: list[str] | None,
+    radii_m: list[str] | None,
+    **passed_on: Any,
+) -> None:
+    """Run a study on its command's arguments. Print the plans, the rules and the details."""
+    radii = _metres(radii_m)
+    loaded, folder = load_for_output(scenario, out, files, command=study.__name__)
+    with progress_bar() as progress:
+        found = study(
+            loaded,
+            policies=_listed(policies),
+            without=_listed(without),
+            radii_m=radii,
+            progress=progress,
+            **passed_on,
+        )
+        page = found.save(folder)
+    say_title(loaded.name, loaded.note)
+    print_comparison(found._advised)
+    _print_rules(found.rules)
+    print_details(found._advised)
+    finish(page, open_page)
+
+
+def _listed(texts: list[str] | None) -> list[str]:
     """Take a list between commas, an option that is repeated, or both."""
     return [part.strip() for text in texts or () for part in text.split(",")]
 
 
-def metres(radii_m: list[str] | None) -> list[float]:
-    """Return the numbers of `--radii-m`."""
+def _metres(radii_m: list[str] | None) -> list[float]:
+    texts = _listed(radii_m)
     try:
-        return [float(radius) for radius in listed(radii_m)]
+        return [float(text) for text in texts]
     except ValueError:
         raise InputError(
-            f'--radii-m "{",".join(listed(radii_m))}": Give metres between commas, such as '
-            "1000,2000."
+            f'--radii-m "{",".join(texts)}": Give metres between commas, such as 1000,2000.'
         ) from None
-
-
-def print_rule_advice(study: "Scenario", results: "Results", rules: "pd.DataFrame") -> None:
-    """Print the plans side by side, the recommended rules, and the details."""
-    say_title(study.name, study.note)
-    print_comparison(results)
-    _print_rules(rules)
-    print_details(results)
 
 
 def _print_rules(rules: "pd.DataFrame") -> None:

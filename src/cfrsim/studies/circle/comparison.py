@@ -34,7 +34,7 @@ from cfrsim.simulation.estimates import later_outcomes_last, outcome_columns
 from cfrsim.simulation.runner import Progress
 from cfrsim.simulation.tally import Tally
 from cfrsim.simulation.workers import open_runner
-from cfrsim.studies.circle.disc import Disc, simulate_disc, with_rhythm_tied
+from cfrsim.studies.circle.disc import PUBLISHED_OUTCOMES, Disc, simulate_disc, with_rhythm_tied
 from cfrsim.studies.published import INCIDENTS_PER_YEAR, STUDY_POLICIES
 
 FILES = (PAGE, "circle.csv")
@@ -44,14 +44,6 @@ _FAMILIES = {"keep_active": "Keep {} active", "send_nearest": "Alert the nearest
 _CHARTED_BURDENS = {
     "alerts": "Alerts per incident",
     "redundant_arrivals": "Redundant arrivals per incident",
-}
-# The study's outcomes, each with the sign of a change for the better.
-_BETTER = {
-    "coverage": 1,
-    "survival": 1,
-    "alerts": -1,
-    "redundant_arrivals": -1,
-    "two_plus_arrivals": -1,
 }
 
 
@@ -229,8 +221,8 @@ def _table(disc: Disc, policies: list[Policy], tally: Tally) -> pd.DataFrame:
     outcomes = outcome_columns(mean, half_width, np.full(len(mean), INCIDENTS_PER_YEAR))
     del outcomes["survival"], outcomes["survival_ci"]
     change, noise = tally.estimate(change=True).map(lambda values: values[0])
-    columns = [MEASURES.index(name) for name in _BETTER]
-    gain = change[:, columns] * list(_BETTER.values())
+    columns = [MEASURES.index(name) for name in PUBLISHED_OUTCOMES]
+    gain = change[:, columns] * list(PUBLISHED_OUTCOMES.values())
     beats = ((gain > noise[:, columns]) | np.isnan(gain)).all(axis=1)
     given = [policy.given() for policy in policies]
     table = pd.DataFrame(

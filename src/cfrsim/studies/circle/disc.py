@@ -31,11 +31,15 @@ _RHYTHM_SAMPLES = 100_000
 # The nearest volunteers' replies matter most, so their random numbers come from a lattice. A random
 # shift keeps each incident an exact draw, and the replicates independent.
 _LATTICE = np.sqrt([2, 3, 5, 7, 11]) % 1
-# The outcomes that the study reports, and so those that are simulated to its precision.
-_PUBLISHED = [
-    MEASURES.index(name)
-    for name in ("coverage", "survival", "alerts", "redundant_arrivals", "two_plus_arrivals")
-]
+# The outcomes that the study reports, each with the sign of a change for the better. They are
+# simulated to its precision.
+PUBLISHED_OUTCOMES = {
+    "coverage": 1,
+    "survival": 1,
+    "alerts": -1,
+    "redundant_arrivals": -1,
+    "two_plus_arrivals": -1,
+}
 # The widest half-width that the study reports, as a share of its mean, by number of volunteers.
 _STUDY_PRECISION = {100: 0.006, 30: 0.009}
 _OTHER_PRECISION = 0.012
@@ -104,7 +108,8 @@ def with_rhythm_tied(dispatcher: Dispatcher, seed: int) -> Dispatcher:
 
 def _widest_share(tally: Tally) -> float:
     """Return the widest half-width of a published outcome, as a share of its mean."""
-    mean, half_width = tally.estimate().map(lambda values: values[..., _PUBLISHED])
+    published = [MEASURES.index(name) for name in PUBLISHED_OUTCOMES]
+    mean, half_width = tally.estimate().map(lambda values: values[..., published])
     return float((half_width[mean > 0] / mean[mean > 0]).max(initial=0))
 
 

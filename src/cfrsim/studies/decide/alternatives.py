@@ -11,10 +11,10 @@ from cfrsim.errors import listing, warn
 from cfrsim.report.additions import ranked_sites
 from cfrsim.scenario.model import Scenario
 from cfrsim.simulation.setup import Setup
+from cfrsim.studies.advised import RECOMMENDED, runnable_text
 from cfrsim.studies.decide.search import Choice
 from cfrsim.studies.decide.spending import NOTHING, Purchase
-from cfrsim.studies.optimize.files import runnable_text
-from cfrsim.studies.optimize.plan_table import RECOMMENDED, plan_table, rules_by_zone
+from cfrsim.studies.optimize.plan_table import plan_table, rules_by_zone
 
 # The plans and options that follow the baseline.
 RULE = "rule"

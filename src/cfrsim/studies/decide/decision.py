@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 from typing import Literal
 
@@ -10,29 +9,27 @@ import geopandas as gpd
 import pandas as pd
 
 from cfrsim.arguments import check_run_options, check_share
-from cfrsim.errors import collect_warnings, silence_warnings, warn
-from cfrsim.geometry import DEGREES
+from cfrsim.errors import collect_warnings, silence_warnings
 from cfrsim.prepared import PreparedScenario, prepare, ready_to_run, scenario_of, with_scenario
 from cfrsim.report.files.run_files import OPTIONAL_FILES, RUN_FILES
 from cfrsim.report.gains import GainUnit
 from cfrsim.report.result import OutputFiles, Page
 from cfrsim.results import Results
-from cfrsim.scenario.model import Scenario, period_shares
+from cfrsim.scenario.model import Scenario
 from cfrsim.simulation.run import Run
 from cfrsim.simulation.runner import Progress
 from cfrsim.simulation.workers import open_runner
 from cfrsim.studies.advised import AdvisedResult
 from cfrsim.studies.decide.alternatives import NAMES, SITES, SITES_IF_ONLY_AEDS, Alternatives
 from cfrsim.studies.decide.findings import DecisionFindings
-from cfrsim.studies.decide.scope import Scope, can_value_aeds
 from cfrsim.studies.decide.search import choose
-from cfrsim.studies.decide.spending import Spending
+from cfrsim.studies.decide.spending import Scope, Spending
 from cfrsim.studies.decide.what_if import what_if
 from cfrsim.studies.favouring import favoured, without_weight
-from cfrsim.studies.optimize.files import kml_writer, scenario_file
 from cfrsim.studies.optimize.findings import warn_of_failures
-from cfrsim.studies.optimize.goal import REACH, Goal
-from cfrsim.studies.optimize.plan_table import rule_groups, zone_rules
+from cfrsim.studies.optimize.goal import Goal
+from cfrsim.studies.optimize.plan_table import baseline_only, rule_groups, zone_rules
+from cfrsim.studies.place.findings import as_pins, as_points
 
 _SCENARIO_FILE = "decision.toml"
 _PINS = "sites.kml"
@@ -108,18 +105,18 @@ class Decision(AdvisedResult):
         zones = zone_rules(found.run)
         zones["recruits"] = zones["name"].map(recruits.set_index("zone")["recruits"])
         zones["recruits"] = zones["recruits"].fillna(0).astype(int)
-        kml = kml_writer(self.scenario, self._title(), found.method())
-        text = found.alternatives.scenario_text(out)
-        heading = f"Written by cfrsim decide. {found.method()}"
+        method = found.method()
         files = {
             **self.results._files(out),
-            **scenario_file(_SCENARIO_FILE, text, heading=heading, holder="decision"),
+            **self._scenario_file(_SCENARIO_FILE, found.alternatives.scenario_text(out), method),
             **found.alternatives.site_files(),
-            "zones.kml": partial(kml, zones),
+            "zones.kml": self._kml(zones, method),
             "budgets.csv": found.budgets(),
         }
         if self.added_aeds:
-            files[_PINS] = partial(kml, self._pins(), layer="sites")
+            sites = self._site_table()
+            pins = as_pins(sites, sites["street"], "New AED")
+            files[_PINS] = self._kml(pins, method, layer="sites")
         if self.added_volunteers:
             files[_RECRUITS] = recruits
         return files
@@ -129,15 +126,7 @@ class Decision(AdvisedResult):
         return pd.DataFrame({"zone": list(by_zone), "recruits": list(by_zone.values())})
 
     def _site_table(self) -> gpd.GeoDataFrame:
-        sites = self._found.alternatives.sites(self._purchase)
-        points = gpd.points_from_xy(sites["longitude"], sites["latitude"])
-        return gpd.GeoDataFrame(sites, geometry=points, crs=DEGREES)
-
-    def _pins(self) -> gpd.GeoDataFrame:
-        sites = self._site_table()
-        sites["name"] = (sites["rank"].astype(str) + " " + sites["street"]).str.strip()
-        sites["class"] = "New AED"
-        return sites
+        return as_points(self._found.alternatives.sites(self._purchase))
 
 
 def decide(
@@ -205,11 +194,9 @@ def decide(
     asked = Spending.of(
         settings.costs, budget=budget, add_aeds=add_aeds, add_volunteers=add_volunteers
     )
-    if fetch_first is None:
-        fetch_first = _some_plan_fetches_first(settings)
     with open_runner(workers, scheduler, progress) as runner:
         with collect_warnings() as raised:
-            today = _today_only(settings)
+            today = baseline_only(settings, reserved=NAMES, renamed="today")
             goal = Goal.of(
                 settings.replace(options=None),
                 by=by,
@@ -225,20 +212,16 @@ def decide(
                 from_plans=from_plans,
                 fetch_first=fetch_first,
             )
+            if no_fewer_reached is None:
+                goal = replace(goal, budget=replace(goal.budget, reach_slack=_REACH_SLACK))
             runner.progress("Reading the city", 0, 1)  # It is kept, to run the choice on.
             prepared = prepare(with_scenario(scenario, today))
             setup = ready_to_run(prepared, runner, seed, samples)
             scope = Scope.of(setup, asked, max_share)
-            fallback = None
-            if no_fewer_reached is None:
-                goal = replace(goal, budget=replace(goal.budget, reach_slack=_REACH_SLACK))
-                fallback = replace(goal, budget=goal.budget.without(REACH))
-            choice = choose(setup, goal, scope, runner, fallback=fallback)
-            if choice.goal is fallback:
-                warn("No alert rule within the limits reaches as many patients as today's.")
+            choice = choose(setup, goal, scope, runner)
             unweighted = None
             if favoured(setup) is not None:
-                unweighted = choose(without_weight(setup), goal, scope, runner, fallback=fallback)
+                unweighted = choose(without_weight(setup), choice.goal, scope, runner)
             alternatives = Alternatives(setup, choice)
             alternatives.warn_of_ambiguous_zones()
 
@@ -247,15 +230,11 @@ def decide(
             compared_setup = ready_to_run(compared, runner)
         warnings = list(dict.fromkeys([*today._warnings, *setup.warnings, *raised]))
         run = Run(replace(compared_setup, warnings=warnings), runner)
-        unit = GainUnit.of(setup, goal.objective)
-        try_fetching_first = can_value_aeds(setup) and goal.candidates.bars_fetching_first
         findings = DecisionFindings(
             run=run,
-            unit=unit,
+            unit=GainUnit.of(setup, goal.objective),
             alternatives=alternatives,
-            what_if=what_if(
-                run, choice, unweighted, unit, runner, try_fetching_first=try_fetching_first
-            ),
+            what_if=what_if(run, choice, unweighted, runner),
             asked=asked,
             undecided=scope.undecided,
         )
@@ -264,21 +243,3 @@ def decide(
         if scheduler is not None:
             run.complete()
     return Decision(findings)
-
-
-def _some_plan_fetches_first(scenario: Scenario) -> bool:
-    """A rule that the user put up for comparison is one that they would consider."""
-    return any(
-        policy.during(period).roles[0] == "fetch"
-        for plan in scenario.plans.values()
-        for policy in plan.values()
-        for period in period_shares(scenario)
-    )
-
-
-def _today_only(scenario: Scenario) -> Scenario:
-    name, plan = next(iter(scenario.plans.items()))
-    if name.casefold() in NAMES:
-        warn(f'The first plan is named "{name}", so the results call it "today".')
-        name = "today"
-    return scenario.replace(plans={name: plan}, options=None)

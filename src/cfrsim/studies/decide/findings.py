@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 from markupsafe import Markup
 
@@ -15,6 +16,7 @@ from cfrsim.report.wording import counted, joined
 from cfrsim.scenario.costs import CostSettings
 from cfrsim.simulation.gain import Gain
 from cfrsim.simulation.run import Run
+from cfrsim.studies.advised import RECOMMENDED
 from cfrsim.studies.decide.alternatives import (
     AEDS,
     PURCHASES_ONLY,
@@ -25,11 +27,10 @@ from cfrsim.studies.decide.alternatives import (
 )
 from cfrsim.studies.decide.search import Choice
 from cfrsim.studies.decide.spending import NOTHING, Purchase, Spending
-from cfrsim.studies.decide.what_if import HALF, TWICE, WhatIf, budget_table
+from cfrsim.studies.decide.what_if import HALF, TWICE, WhatIf
 from cfrsim.studies.favouring import cost_of_favouring
 from cfrsim.studies.optimize.findings import Verdict, limit_kept
 from cfrsim.studies.optimize.goal import REACH
-from cfrsim.studies.optimize.plan_table import RECOMMENDED
 
 _NEXT_TO_NOTHING = 1 / 10_000  # of the patients
 _UNSPENT = 0.1  # of the budget, to be worth a sentence
@@ -112,7 +113,21 @@ class DecisionFindings:
 
     def budgets(self) -> pd.DataFrame:
         """Return a row for half the budget, the whole and twice it."""
-        return budget_table(self.what_if, self.asked.budget, self.run.scenario.costs, self.unit)
+        budget = np.nan if self.asked.budget is None else self.asked.budget
+        return pd.DataFrame(
+            {
+                "times_the_budget": factor,
+                "budget_per_year": factor * budget,
+                "added_aeds": bought.purchase.aeds,
+                "added_volunteers": bought.purchase.volunteers,
+                "cost_per_year": self._prices.per_year(**bought.purchase._asdict()),
+                "gain_in": self.unit.column,
+                "gain": bought.gain.mean,
+                "gain_ci": bought.gain.half_width,
+                "alerts": bought.alerts,
+            }
+            for factor, bought in self.what_if.budgets.items()
+        )
 
     def sections(self) -> list[Markup]:
         """Return the page's further folds."""

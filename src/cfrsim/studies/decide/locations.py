@@ -10,8 +10,7 @@ from cfrsim.arrays import Floats, Ints
 from cfrsim.city.aeds import RegisteredAeds
 from cfrsim.simulation.additions import NO_ADDITIONS, Additions
 from cfrsim.studies.decide.curves import GainCurves
-from cfrsim.studies.decide.scope import Scope
-from cfrsim.studies.decide.spending import LARGEST_BUDGET, NOTHING, Purchase
+from cfrsim.studies.decide.spending import LARGEST_BUDGET, NOTHING, Purchase, Scope
 from cfrsim.studies.marginal.context import PlanContext
 from cfrsim.studies.place.candidates import Candidates
 from cfrsim.studies.place.search import SiteRanking, search_sites

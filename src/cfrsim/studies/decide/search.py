@@ -14,6 +14,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from cfrsim.arrays import Bools, Ints
+from cfrsim.errors import warn
 from cfrsim.scenario.model import scenario_error
 from cfrsim.scenario.policies import Policy, map_policies
 from cfrsim.simulation.additions import (
@@ -29,12 +30,11 @@ from cfrsim.simulation.setup import Setup
 from cfrsim.simulation.streams import Pass
 from cfrsim.studies.decide.curves import GainCurves
 from cfrsim.studies.decide.locations import Locations, locate, roughly_placed
-from cfrsim.studies.decide.scope import Scope
-from cfrsim.studies.decide.spending import NOTHING, Purchase, Spending
-from cfrsim.studies.decide.trials import MERIT, Column, Trial, run_trial
-from cfrsim.studies.marginal.context import PlanContext
+from cfrsim.studies.decide.spending import NOTHING, Purchase, Scope, Spending
+from cfrsim.studies.marginal.context import PlanContext, sends_fetchers
+from cfrsim.studies.marginal.trials import MERIT, Column, Trial, run_trial
 from cfrsim.studies.optimize.findings import why_no_plan
-from cfrsim.studies.optimize.goal import LIMITS, Goal
+from cfrsim.studies.optimize.goal import LIMITS, REACH, Goal
 from cfrsim.studies.optimize.plan_table import rules_by_zone
 from cfrsim.studies.optimize.search import WORTH_DETAIL, RuleSearch, find_rules
 
@@ -83,18 +83,18 @@ class Choice:
         return self.curves.best(spending.times(factor))
 
 
-def choose(
-    setup: Setup, goal: Goal, scope: Scope, runner: Runner, *, fallback: Goal | None = None
-) -> Choice:
-    """Find the best rule and purchase, for `goal` or, if no rule meets that, for `fallback`."""
+def choose(setup: Setup, goal: Goal, scope: Scope, runner: Runner) -> Choice:
+    """Find the best rule and purchase. A limit on reach that has slack may be given up."""
     provisional = scope.spending.split(0.5)
     context = PlanContext.of(setup, next(iter(setup.plans)), goal.objective, runner)
     context = replace(context, additions=_spread_as_today(setup, provisional))
     for_rules = context.with_share_of_samples(_FOR_RULES).setup
     search = find_rules(for_rules, goal, runner, context.additions, for_alternatives=False)
     search = _with_recruits_placed(search, context, scope.room, provisional.volunteers)
-    if search.chosen is None and fallback is not None:
-        return choose(setup, fallback, scope, runner)
+    if search.chosen is None and goal.budget.reach_slack:
+        choice = choose(setup, replace(goal, budget=goal.budget.without(REACH)), scope, runner)
+        warn("No alert rule within the limits reaches as many patients as today's.")
+        return choice
     if search.chosen is None:
         raise scenario_error(setup.scenario, why_no_plan(search))
     first = _Contender(search.plan(search.chosen.options), chosen_with=provisional)
@@ -104,7 +104,7 @@ def choose(
     context = context.for_maps()
     may_buy_aeds = scope.candidates is not None
     context = replace(context, rule=_fetching(first.rule, goal) if may_buy_aeds else first.rule)
-    if not _sends_fetchers(context.rule):
+    if not sends_fetchers(context.rule):
         scope = replace(scope, candidates=None)
     locations, curves = locate(context, scope)
     spending = scope.spending.at_most(
@@ -116,10 +116,10 @@ def choose(
     # Near-ties would fall by the seed, so a later rule must be clearly better.
     most = max(outcome.gain for outcome in outcomes)
     best = next(each for each in outcomes if each.gain >= most - WORTH_DETAIL * abs(most))
-    bought = best.curves.gain(best.purchase)
-    from_aeds = bought - best.curves.gain(best.purchase._replace(aeds=0))
+    from_purchase = best.curves.gain(best.purchase)
+    from_aeds = from_purchase - best.curves.gain(best.purchase._replace(aeds=0))
     fetches_elsewhere = _where_fetching(best.rule) != _where_fetching(context.rule)
-    if best.purchase.aeds and (from_aeds > _WORTH_RESITING * bought or fetches_elsewhere):
+    if best.purchase.aeds and (from_aeds > _WORTH_RESITING * from_purchase or fetches_elsewhere):
         locations = locations.resited(replace(context, rule=best.rule), best.purchase)
     return Choice(
         goal=goal,
@@ -132,11 +132,6 @@ def choose(
         is_held_back=best.purchase != best.curves.best(spending),
         rules_tried=search.tried,
     )
-
-
-def _sends_fetchers(rule: Plan) -> bool:
-    """Say whether anybody is sent for an AED, anywhere or at any time."""
-    return any(_where_fetching(rule))
 
 
 def with_roles(rule: Plan, *roles: str) -> Plan:
@@ -191,7 +186,7 @@ def _with_recruits_placed(
 
 def _fetching(rule: Plan, goal: Goal) -> Plan:
     """Return a rule under which an AED can help, since well-placed ones may justify fetching."""
-    if _sends_fetchers(rule):
+    if sends_fetchers(rule):
         return rule
     fetching = with_roles(rule, "direct", "fetch")
     is_allowed = all(goal.candidates.allow(policy.rule()) for policy in _policies(fetching))
@@ -251,24 +246,18 @@ def _try_splits(
     for key, rule in rules.items():
         own_columns[key] = np.arange(len(columns), len(columns) + len(purchases))
         columns += [Column(rule, locations.additions(purchase)) for purchase in purchases]
-    setup = context.with_share_of_samples(_FOR_SPLITS).setup
+    context = context.with_share_of_samples(_FOR_SPLITS)
+    setup = context.setup
     design, replicates = zone_design(setup.model.city, setup.geography.zones.classes, setup.samples)
-    trial = run_trial(
-        setup,
-        columns,
-        replace(design, name=Pass.CHECK),
-        replicates,
-        objective=search.goal.objective,
-        runner=context.runner,
-        stage="Trying splits of the budget",
-    )
+    design = replace(design, name=Pass.CHECK)
+    trial = run_trial(context, columns, design, range(replicates), "Trying splits of the budget")
 
     merit = trial.levels(MERIT)
     outcomes = []
     for contender in contenders:
         own = own_columns[tuple(rules_by_zone(contender.rule))]
         rule_alone = merit[own[0]]
-        own_curves = curves if _sends_fetchers(contender.rule) else curves.without_aeds()
+        own_curves = curves if sends_fetchers(contender.rule) else curves.without_aeds()
         fitted = own_curves.fitted(purchases, merit[own] - rule_alone)
         by_split = {split: int(own[purchases.index(split)]) for split in splits}
         allowed = _within_limits(search.goal, trial, by_split, contender.chosen_with, spending)
@@ -291,8 +280,7 @@ def _within_limits(
     signed = np.column_stack([limit.sign * trial.levels(limit.measure) for limit in LIMITS])
     ceilings = goal.budget.ceilings(today=signed[0])
     allowed = np.ones(len(aeds), bool)
-    for index, limit in enumerate(LIMITS):
-        if limit not in goal.budget.as_today:  # which are limits on the rule alone
-            cost = np.interp(aeds, tried_aeds, signed[list(by_split.values()), index])
-            allowed &= cost <= max(ceilings[index], np.interp(known.aeds, aeds, cost))
+    for index in map(LIMITS.index, goal.budget.stated):  # The others are limits on the rule alone.
+        cost = np.interp(aeds, tried_aeds, signed[list(by_split.values()), index])
+        allowed &= cost <= max(ceilings[index], np.interp(known.aeds, aeds, cost))
     return allowed

@@ -1,4 +1,4 @@
-"""What can be bought: within a yearly budget at the scenario's prices, or in stated amounts."""
+"""What can be bought: with a yearly budget or in stated amounts, and as the scenario allows."""
 
 import math
 from dataclasses import dataclass, replace
@@ -11,6 +11,10 @@ from cfrsim.arrays import Floats, Ints
 from cfrsim.errors import InputError
 from cfrsim.limits import MAX_NEW_SITES, MAX_VOLUNTEERS
 from cfrsim.scenario.costs import CostSettings
+from cfrsim.simulation.setup import Setup
+from cfrsim.studies.place.candidates import Candidates, people_dots, populated_places
+from cfrsim.studies.place.search import survival_values_aeds
+from cfrsim.studies.recruit.search import most_recruits, room_by_zone
 
 LARGEST_BUDGET = 2  # times the one given: the most that is ever weighed
 _ROUNDING = 1e-9  # so that the exact price of ten buys ten
@@ -123,3 +127,89 @@ def _affordable(money: Floats, price: float | None, most: int) -> Ints:
     if not price:
         return np.full(money.shape, 0 if price is None else most)
     return np.asarray(np.clip(np.floor(money / price + _ROUNDING), 0, most), np.int64)
+
+
+@dataclass(frozen=True)
+class Scope:
+    """What the search chooses among.
+
+    Attributes
+    ----------
+    spending
+        What was asked for, without what cannot be valued or has no room.
+    candidates
+        The places that could have an AED. None if none can be bought.
+    room
+        The most recruits that each zone can give.
+    undecided
+        What is left out and how to bring it in, in sentences.
+    """
+
+    spending: Spending
+    candidates: Candidates | None
+    room: Ints
+    undecided: list[str]
+
+    @classmethod
+    def of(cls, setup: Setup, asked: Spending, max_share: float) -> "Scope":
+        """Return what can be done with a budget or amounts in a city."""
+        room = room_by_zone(setup, max_share)
+        spending = asked.at_most(volunteers=min(int(room.sum()), most_recruits(setup)))
+        candidates = None
+        if can_value_aeds(setup) and spending.times(LARGEST_BUDGET).only_aeds != NOTHING:
+            candidates = populated_places(people_dots(setup))
+        spending = spending.at_most(aeds=len(candidates) if candidates else 0)
+
+        undecided = [_without_money(asked)]
+        if asked.only_aeds != NOTHING:
+            undecided.append(_why_no_aeds(setup))
+        if asked.only_volunteers != NOTHING and not room.any():
+            undecided.append(
+                f"Recruits were not weighed, because {100 * max_share:g}% of every zone's "
+                "residents are volunteers already. Raise that cap if more would sign up."
+            )
+        return cls(
+            spending=spending,
+            candidates=candidates,
+            room=room,
+            undecided=[text for text in undecided if text],
+        )
+
+
+def can_value_aeds(setup: Setup) -> bool:
+    """Say whether an AED that is fetched could change what the search raises."""
+    return not _why_no_aeds(setup)
+
+
+def _why_no_aeds(setup: Setup) -> str:
+    if setup.model.city.periods[0].aeds is None:
+        return (
+            "AEDs were not weighed, because the scenario does not say which exist today. Add "
+            "[aeds], with count = 0 if there are none."
+        )
+    if not survival_values_aeds(setup.scenario):
+        model = setup.scenario.outcomes.survival
+        return (
+            f'AEDs were not weighed, because the survival model "{model}" cannot value one. '
+            'Choose "by_rhythm" under [outcomes].'
+        )
+    return ""
+
+
+def _without_money(asked: Spending) -> str:
+    """Say what a missing budget or price leaves out."""
+    if asked.budget is None:
+        if asked.amounts != NOTHING:
+            return ""
+        return "Only the rule was decided. To weigh AEDs and recruits, give a budget or amounts."
+    if asked.aed_price is None and asked.volunteer_price is None:
+        return (
+            "Only the rule was decided, because the scenario has no prices. Add them, or give "
+            "amounts of AEDs and volunteers in place of the budget."
+        )
+    for kind, price in (("AEDs", asked.aed_price), ("Recruits", asked.volunteer_price)):
+        if price is None:
+            return f"{kind} were not weighed, because they have no price. Add one to the study."
+    if asked.only_aeds == asked.only_volunteers == NOTHING:
+        return "The money buys nothing: it is less than one AED or one volunteer costs a year."
+    return ""

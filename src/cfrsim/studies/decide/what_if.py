@@ -2,19 +2,15 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-import pandas as pd
-
-from cfrsim.report.gains import GainUnit
-from cfrsim.scenario.costs import CostSettings
 from cfrsim.simulation.additions import NO_ADDITIONS
 from cfrsim.simulation.gain import Gain
 from cfrsim.simulation.run import Run
 from cfrsim.simulation.runner import Runner
 from cfrsim.studies.decide.search import Choice, with_roles
-from cfrsim.studies.decide.spending import LARGEST_BUDGET, Purchase
-from cfrsim.studies.decide.trials import Column, run_trial
+from cfrsim.studies.decide.spending import LARGEST_BUDGET, Purchase, can_value_aeds
 from cfrsim.studies.favouring import WITHOUT_WEIGHT
+from cfrsim.studies.marginal.context import PlanContext
+from cfrsim.studies.marginal.trials import Column, run_trial
 
 HALF = 0.5
 TWICE = LARGEST_BUDGET
@@ -48,36 +44,26 @@ class WhatIf:
     without_weight: Gain | None
 
 
-def what_if(
-    run: Run,
-    choice: Choice,
-    unweighted: Choice | None,
-    unit: GainUnit,
-    runner: Runner,
-    *,
-    try_fetching_first: bool,
-) -> WhatIf:
+def what_if(run: Run, choice: Choice, unweighted: Choice | None, runner: Runner) -> WhatIf:
     """Simulate the other budgets and conditions. `unweighted` counts everyone the same."""
+    context = PlanContext.of(run.setup, run.plans[0], choice.goal.objective, runner)
+    unit = context.unit
     placed = choice.locations.additions
     purchases = {HALF: choice.at_budget(HALF), 1: choice.purchase, TWICE: choice.at_budget(TWICE)}
     columns: dict[object, Column] = {"rule": Column(choice.rule, NO_ADDITIONS)}
     columns |= {factor: Column(choice.rule, placed(each)) for factor, each in purchases.items()}
-    # Under such a rule AEDs are worth more, so they might take the whole budget.
-    for_fetching = [choice.purchase, choice.spending.split(1)] if try_fetching_first else []
+    for_fetching = []
+    if can_value_aeds(run.setup) and choice.goal.candidates.bars_fetching_first:
+        # Under such a rule AEDs are worth more, so they might take the whole budget.
+        for_fetching = [choice.purchase, choice.spending.split(1)]
     fetching = with_roles(choice.rule, "fetch", "direct")
     columns |= {purchase: Column(fetching, placed(purchase)) for purchase in for_fetching}
     if unweighted is not None:
         additions = unweighted.locations.additions(unweighted.purchase)
         columns[WITHOUT_WEIGHT] = Column(unweighted.rule, additions)
-    trial = run_trial(
-        run.setup,
-        list(columns.values()),
-        run.totals.design.only(),
-        run.replicates,
-        objective=unit.objective,
-        runner=runner,
-        stage="Trying half and twice the budget",
-    )
+    stage = "Trying half and twice the budget"
+    design = run.totals.design.only()
+    trial = run_trial(context, list(columns.values()), design, range(run.replicates), stage)
     index = list(columns).index
 
     def gain(column: object, over: object) -> Gain:
@@ -93,25 +79,4 @@ def what_if(
         budgets=budgets,
         fetching_first=max(by_fetching, key=lambda each: each.mean, default=None),
         without_weight=None if unweighted is None else gain(WITHOUT_WEIGHT, over=1),
-    )
-
-
-def budget_table(
-    found: WhatIf, budget: float | None, costs: CostSettings | None, unit: GainUnit
-) -> pd.DataFrame:
-    """Return the rows of `budgets.csv`."""
-    prices = costs or CostSettings()
-    return pd.DataFrame(
-        {
-            "times_the_budget": factor,
-            "budget_per_year": np.nan if budget is None else factor * budget,
-            "added_aeds": bought.purchase.aeds,
-            "added_volunteers": bought.purchase.volunteers,
-            "cost_per_year": prices.per_year(**bought.purchase._asdict()),
-            "gain_in": unit.column,
-            "gain": bought.gain.mean,
-            "gain_ci": bought.gain.half_width,
-            "alerts": bought.alerts,
-        }
-        for factor, bought in found.budgets.items()
     )

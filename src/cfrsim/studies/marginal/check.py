@@ -19,10 +19,10 @@ from cfrsim.simulation.setup import Setup
 from cfrsim.simulation.streams import Pass
 from cfrsim.simulation.tally import Estimate
 from cfrsim.simulation.uncertainty.gains import ColumnGains, compare_columns
+from cfrsim.studies.advised import RECOMMENDED
 from cfrsim.studies.marginal.context import PlanContext
 
 TODAY = "today"
-RECOMMENDED = "recommended"
 
 
 @dataclass(frozen=True, eq=False)

@@ -74,6 +74,11 @@ class PlanContext:
         return self if setup is self.setup else replace(self, setup=setup)
 
 
+def sends_fetchers(rule: Plan) -> bool:
+    """Say whether anybody is sent for an AED, anywhere or at any time."""
+    return any("fetch" in policy.roles for by_zone in rule for policy in by_zone)
+
+
 def choose_plan(scenario: Scenario, plan: str | None) -> str:
     """Return the plan of that name, in any letter case. By default it is the first."""
     if plan is None:

@@ -16,13 +16,15 @@ from cfrsim.simulation.estimates import newest_outcomes_last, outcome_columns
 from cfrsim.simulation.gain import Gain
 from cfrsim.simulation.options import Option
 from cfrsim.simulation.run import Run
+from cfrsim.studies.advised import RECOMMENDED
 from cfrsim.studies.favouring import WITHOUT_WEIGHT, cost_of_favouring
-from cfrsim.studies.marginal.check import RECOMMENDED, TODAY, AdviceCheck
+from cfrsim.studies.marginal.check import TODAY, AdviceCheck
 from cfrsim.studies.marginal.context import PlanContext
 
 _NEARLY_AS_GOOD = 0.95  # of the advice's gain
 # A 95% half-width over a 90% range's width, when noise is half of the variance between cases.
 _MOSTLY_NOISE = 0.42
+COMMON_LABELS = {RECOMMENDED: "As recommended", WITHOUT_WEIGHT: "With everyone counting the same"}
 
 
 @dataclass(frozen=True)
@@ -167,7 +169,7 @@ class CheckReport:
         amount = f"{gains.with_noise(advantage)} {self.context.unit.words}"
         plausible = ""
         if advantage.has_range:
-            plausible = f" (plausible range: {self.advantage_range(allocation)})"
+            plausible = f" (plausible range: {self._advantage_range(allocation)})"
         if abs(advantage.mean) <= advantage.half_width:
             return f"The advantage over {way} is within noise: {amount}{plausible}."
         if advantage.mean < 0:
@@ -176,7 +178,7 @@ class CheckReport:
             return f"The advice does worse than {way}: {amount}{plausible}. {why}"
         return f"The advice beats {way} by {amount}{self._relative(allocation)}{plausible}."
 
-    def advantage_range(self, allocation: str) -> str:
+    def _advantage_range(self, allocation: str) -> str:
         """Format the plausible range of an advantage, and say if noise is most of its width."""
         advantage = self.check.advantage(allocation)
         noise = self.check.advantage_noise_per_case(allocation)

@@ -53,10 +53,9 @@ class Replays:
         first, end = _runs(self.incident, self.item)
         return ItemGains(self.incident[first], self.item[first], self._gain(objective, first, end))
 
-    def one_by_one(self, objective: str, count: int) -> ItemGains:
-        """Return what each of the first items adds to those before it, given rows in that order."""
+    def one_by_one(self, objective: str) -> ItemGains:
+        """Return what each item adds to those before it, given rows in that order."""
         first, end = _runs(self.incident, self.item)
-        first, end = (rows[self.item[first] < count] for rows in (first, end))
         incident = self.incident[first]
         opening = np.searchsorted(self.incident, incident)
         so_far = self._gain(objective, opening, end)
@@ -75,7 +74,7 @@ class Replays:
 
     def _replay(self, incident: Ints, starts: Ints, rows: Ints) -> Records:
         stages = self.stages
-        usual = self.stages.batch.incidents
+        usual = stages.batch.incidents
         starts, distance_m, replies, arrivals = self.line_up(incident, starts, rows)
         anonymous = np.empty(0, np.int64)  # Identities matter only for drawing replies.
         again = Incidents(

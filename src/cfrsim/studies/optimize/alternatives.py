@@ -13,8 +13,9 @@ from cfrsim.simulation.estimates import OUTCOME_COLUMNS, newest_outcomes_last
 from cfrsim.simulation.gain import Gain
 from cfrsim.simulation.model import Plan
 from cfrsim.simulation.run import Run
+from cfrsim.studies.advised import RECOMMENDED
 from cfrsim.studies.optimize.goal import BURDENS, REACH, Budget
-from cfrsim.studies.optimize.plan_table import RECOMMENDED, plan_words, rules_by_zone
+from cfrsim.studies.optimize.plan_table import plan_words, rules_by_zone
 from cfrsim.studies.optimize.problem import SINGLE, other_ceilings
 from cfrsim.studies.optimize.scores import SCORE
 from cfrsim.studies.optimize.search import ChosenPlan, RuleSearch
@@ -110,7 +111,7 @@ def frontier_table(search: RuleSearch) -> pd.DataFrame:
     sample = search.scores.sample
     single = search.problems[0]
     finest = search.problems[-1]
-    budgets = other_ceilings(finest, search.goal.budget.ceilings(search.today), search.today)
+    budgets = other_ceilings(finest, search.ceilings, search.today)
     tasks = [(problem, ceilings) for problem in (single, finest) for ceilings in budgets]
     rows = []
     for done, (problem, ceilings) in enumerate(tasks, 1):

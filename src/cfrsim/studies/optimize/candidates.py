@@ -56,7 +56,9 @@ class Restrictions:
     without: tuple[str, ...] = ()
     radii_m: tuple[float, ...] = ()
     from_plans: bool = False
-    fetch_first: bool = True  # whether the first to accept may fetch, though today's does not
+    # Whether the first to accept may fetch, though today's does not. None allows it if any of the
+    # scenario's plans does, since a rule that the user put up is one that they would consider.
+    fetch_first: bool | None = True
 
     def __post_init__(self) -> None:
         for option, valid in (("policies", KINDS), ("without", _FEATURES | _HOLDABLE)):
@@ -95,7 +97,8 @@ class CandidatePolicies:
         plans = list(scenario.plans.values())
         today = _alerting(scenario, plans[:1]) or [USUAL]
         named = _alerting(scenario, plans)
-        self._may_fetch_first = restrictions.fetch_first or any(map(_first_fetches, today))
+        accepted = named if restrictions.fetch_first is None else today
+        self._may_fetch_first = restrictions.fetch_first or any(map(_first_fetches, accepted))
         radii_m = restrictions.radii_m or [rule.radius_m for rule in today]
         self._radii_m = sorted(set(map(float, radii_m)))
         held = set(restrictions.without)

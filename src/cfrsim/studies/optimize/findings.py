@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from cfrsim.arrays import Bools, Floats
+from cfrsim.arrays import Bools
 from cfrsim.errors import listing, warn
 from cfrsim.report import gains
 from cfrsim.report.advice import Advice
@@ -18,6 +18,7 @@ from cfrsim.report.tables import whole_day
 from cfrsim.report.wording import counted, joined
 from cfrsim.simulation.gain import Gain
 from cfrsim.simulation.run import Level, Run
+from cfrsim.studies.advised import RECOMMENDED
 from cfrsim.studies.favouring import cost_of_favouring
 from cfrsim.studies.optimize.alternatives import (
     EVERYONE_ALIKE,
@@ -29,7 +30,6 @@ from cfrsim.studies.optimize.alternatives import (
     find_alternatives,
 )
 from cfrsim.studies.optimize.goal import BURDENS, IS_BURDEN, LIMITS, REACH, Limit
-from cfrsim.studies.optimize.plan_table import RECOMMENDED
 from cfrsim.studies.optimize.problem import SINGLE
 from cfrsim.studies.optimize.scores import costs
 from cfrsim.studies.optimize.search import UNCHANGED, WORTH_DETAIL, ChosenPlan, RuleSearch
@@ -305,8 +305,6 @@ def warn_of_failures(checks: list[Verdict], run: Run) -> None:
 def why_no_plan(search: RuleSearch) -> str:
     """Say why no plan meets the goal's budget, and what would be met."""
     problem = search.problems[-1]
-    budget = search.goal.budget
-    ceilings = budget.ceilings(search.today)
     if len(barred := np.flatnonzero(~problem.allowed.any(axis=1))):
         zones = search.slots.zones
         labels = zones.names if search.goal.by == "zone" else zones.classes
@@ -318,8 +316,8 @@ def why_no_plan(search: RuleSearch) -> str:
         )
     # Raising one limit is nearer than raising them all.
     each_alone = np.eye(len(LIMITS), dtype=np.bool_)[IS_BURDEN]
-    offers = [offer for raised in each_alone if (offer := _offer(search, raised, ceilings))]
-    if not offers and (offer := _offer(search, IS_BURDEN, ceilings)):
+    offers = [offer for raised in each_alone if (offer := _offer(search, raised))]
+    if not offers and (offer := _offer(search, IS_BURDEN)):
         offers = [offer]
     if not offers:
         return (
@@ -328,20 +326,20 @@ def why_no_plan(search: RuleSearch) -> str:
         )
     asked = [
         f"{ceiling:.4g} {limit.words}"
-        for limit, ceiling in zip(BURDENS, ceilings[IS_BURDEN], strict=True)
+        for limit, ceiling in zip(BURDENS, search.ceilings[IS_BURDEN], strict=True)
         if ceiling < np.inf
     ]
-    reach = ", and reaches as many patients as today" if REACH in budget.given else ""
+    reach = ", and reaches as many patients as today" if REACH in search.goal.budget.given else ""
     return (
         f"No allowed plan {problem.name} stays within {joined(asked)} per cardiac arrest{reach}. "
         f"The nearest feasible budget is {', or else '.join(offers)}."
     )
 
 
-def _offer(search: RuleSearch, raised: Bools, ceilings: Floats) -> str:
+def _offer(search: RuleSearch, raised: Bools) -> str:
     """Return the flags that raise some limits just enough, if that can be enough."""
     weights = raised / np.where(search.today > 0, search.today, 1)
-    room = np.where(raised, np.inf, ceilings - search.today)
+    room = np.where(raised, np.inf, search.ceilings - search.today)
     options = search.problems[-1].lightest(weights, room).choice
     if options is None:
         return ""

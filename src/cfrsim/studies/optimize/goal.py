@@ -72,7 +72,7 @@ class Budget:
     def without(self, *limits: Limit) -> "Budget":
         """Return the same budget with some limits lifted."""
         kept = {limit: value for limit, value in self.given.items() if limit not in limits}
-        return replace(self, given=kept)
+        return Budget(kept, reach_slack=self.reach_slack if REACH in kept else 0)
 
     @property
     def as_today(self) -> tuple[Limit, ...]:
@@ -123,7 +123,7 @@ class Goal:
         without: Iterable[str] = (),
         radii_m: Iterable[float] = (),
         from_plans: bool = False,
-        fetch_first: bool = True,
+        fetch_first: bool | None = True,
     ) -> "Goal":
         """Check the arguments of `optimize` or `decide`, which describe them. No file is read."""
         check_choice("by", by, ("class", "zone"))

@@ -19,8 +19,8 @@ from cfrsim.scenario.model import period_shares
 from cfrsim.scenario.placement import DEFAULT
 from cfrsim.scenario.policies import Policy
 from cfrsim.scenario.toml_writer import dotted_key, inline
+from cfrsim.studies.advised import runnable_text
 from cfrsim.studies.optimize.alternatives import Alternative
-from cfrsim.studies.optimize.files import runnable_text
 from cfrsim.studies.optimize.findings import RuleFindings, yearly_alerts_text
 from cfrsim.studies.optimize.goal import BURDENS, LIMITS, REACH
 from cfrsim.studies.optimize.plan_table import across_periods, rule_groups
@@ -47,7 +47,14 @@ def section(findings: RuleFindings, frontier: pd.DataFrame, folder: Path) -> Mar
         plans=[_plan_row(findings, name, plan) for name, plan in findings.plans.items()],
         rules=groups.to_dict("records"),
         timed=groups["period"].nunique() > 1,
-        chart=_frontier_chart(findings, frontier),
+        chart=xy_chart(
+            frontier_series(findings, frontier),
+            title="The most that each budget buys",
+            x_label="Budget: alerts per cardiac arrest",
+            y_label=f"Gain over today, {findings.unit.words}",
+            x_include=[0],
+            y_include=[0],
+        ),
         builder=data | {"rows": _builder_rows(findings)},
         samples=findings.search.scores.sample.size,
         map=_builder_map(findings, data),
@@ -69,18 +76,6 @@ def _plan_row(findings: RuleFindings, name: str, plan: Alternative) -> dict[str,
         "redundant": gains.rounded(plan.change("redundant_arrivals"), signed=True),
         "each": yearly_alerts_text(plan),
     }
-
-
-def _frontier_chart(findings: RuleFindings, frontier: pd.DataFrame) -> Markup:
-    """Chart the gain against the budget."""
-    return xy_chart(
-        frontier_series(findings, frontier),
-        title="The most that each budget buys",
-        x_label="Budget: alerts per cardiac arrest",
-        y_label=f"Gain over today, {findings.unit.words}",
-        x_include=[0],
-        y_include=[0],
-    )
 
 
 def frontier_series(findings: RuleFindings, frontier: pd.DataFrame) -> list[Series]:
@@ -138,7 +133,6 @@ class _Builder:
         names = slots.zones.names
         classes = slots.zones.classes
         folded = [name.strip().casefold() for name in (*names, *set(classes), DEFAULT)]
-        ceilings = search.goal.budget.ceilings(search.today)
         baseline = dict([next(iter(findings.run.scenario.plans.items()))])
         periods = self.periods if slots.by_period else []
         plan_name = "my_plan" if "my_plan" not in map(str.casefold, baseline) else "my_new_plan"
@@ -164,7 +158,7 @@ class _Builder:
             "stops": stops,
             "limits": [
                 {"column": limit.measure, "sign": limit.sign, "ceiling": ceiling}
-                for limit, ceiling in zip(LIMITS, ceilings.tolist(), strict=True)
+                for limit, ceiling in zip(LIMITS, search.ceilings.tolist(), strict=True)
                 if ceiling < np.inf
             ],
             "heading": f"[plans.{plan_name}]",
@@ -175,12 +169,11 @@ class _Builder:
         """Return the best plans at other budgets, from fewest alerts to most."""
         search = self._search
         problem = next(filter(self._can_show, reversed(search.problems)))
-        ceilings = search.goal.budget.ceilings(search.today)
-        budgets = other_ceilings(problem, ceilings, search.today, _SLIDER_FACTORS)
+        budgets = other_ceilings(problem, search.ceilings, search.today, _SLIDER_FACTORS)
         solved = [
             problem.plainest(each - search.today, time_limit_s=_SLIDER_TIME_LIMIT_S).choice
             for each in budgets
-            if not np.array_equal(each, ceilings)
+            if not np.array_equal(each, search.ceilings)
         ]
         plans = [self._findings.choice.options]
         plans += [options for options in solved if options is not None]

@@ -2,14 +2,14 @@
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from graphlib import CycleError, TopologicalSorter
 
 import geopandas as gpd
 import pandas as pd
 
 from cfrsim.city.zones import Zones
-from cfrsim.errors import listing
+from cfrsim.errors import listing, warn
 from cfrsim.report.tables import policy_words, whole_day
 from cfrsim.scenario.base import ALL
 from cfrsim.scenario.model import Scenario, period_shares, scenario_error
@@ -19,8 +19,8 @@ from cfrsim.scenario.rule import Rule
 from cfrsim.simulation.model import Plan
 from cfrsim.simulation.run import Run
 from cfrsim.simulation.setup import Setup
+from cfrsim.studies.advised import RECOMMENDED
 
-RECOMMENDED = "recommended"
 # A zone's rule in each period.
 Rules = tuple[Rule, ...]
 
@@ -40,6 +40,15 @@ _TYPES = {
 _LATER_TYPES = {"roles": "object", "beat_ambulance": "object"}  # they follow every period's others
 _MOST_NAMES = 6
 _MOST_RULES = 3
+
+
+def baseline_only(scenario: Scenario, *, reserved: Collection[str], renamed: str) -> Scenario:
+    """Return the scenario with only its first plan, which is `renamed` if its name is needed."""
+    name, plan = next(iter(scenario.plans.items()))
+    if name.casefold() in reserved:
+        warn(f'The first plan is named "{name}", so the results call it "{renamed}".')
+        name = renamed
+    return scenario.replace(plans={name: plan}, options=None)
 
 
 def plan_table(scenario: Scenario, zones: Zones, plan: Plan) -> dict[str, Policy]:

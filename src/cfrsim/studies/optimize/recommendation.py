@@ -2,14 +2,14 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from pathlib import Path
 from typing import Literal
 
 import pandas as pd
 
 from cfrsim.arguments import check_run_options
-from cfrsim.errors import collect_warnings, warn
+from cfrsim.errors import collect_warnings
 from cfrsim.prepared import PreparedScenario, ready_to_run, scenario_of, with_scenario
 from cfrsim.report.files.run_files import OPTIONAL_FILES, RUN_FILES
 from cfrsim.report.result import OutputFiles, Page
@@ -21,13 +21,12 @@ from cfrsim.simulation.run import Run
 from cfrsim.simulation.runner import Progress
 from cfrsim.simulation.setup import Setup
 from cfrsim.simulation.workers import open_runner
-from cfrsim.studies.advised import AdvisedResult
+from cfrsim.studies.advised import RECOMMENDED, AdvisedResult, runnable_text
 from cfrsim.studies.optimize.alternatives import alternatives_table, frontier_table
-from cfrsim.studies.optimize.files import kml_writer, runnable_text, scenario_file
 from cfrsim.studies.optimize.findings import RuleFindings, warn_of_failures, why_no_plan
 from cfrsim.studies.optimize.goal import Goal
 from cfrsim.studies.optimize.page import section
-from cfrsim.studies.optimize.plan_table import RECOMMENDED, plan_table, rule_groups, zone_rules
+from cfrsim.studies.optimize.plan_table import baseline_only, plan_table, rule_groups, zone_rules
 from cfrsim.studies.optimize.search import find_rules
 
 _SCENARIO_FILE = "recommended.toml"
@@ -84,14 +83,11 @@ class Recommendation(AdvisedResult):
 
     def _files(self, out: Path) -> OutputFiles:
         method = self._findings.method()
-        kml = kml_writer(self.scenario, self._title(), method)
-        text = runnable_text(self.scenario, out)
-        heading = f"Written by cfrsim optimize. {method}"
         return {
             **self.results._files(out),
-            **scenario_file(_SCENARIO_FILE, text, heading=heading, holder="recommendation"),
+            **self._scenario_file(_SCENARIO_FILE, runnable_text(self.scenario, out), method),
             "frontier.csv": self.frontier,
-            "zones.kml": partial(kml, zone_rules(self._findings.run)),
+            "zones.kml": self._kml(zone_rules(self._findings.run), method),
             "alternatives.csv": alternatives_table(self._findings.plans, self._findings.unit),
         }
 
@@ -175,8 +171,8 @@ def optimize(
     )
     with open_runner(workers, scheduler, progress) as runner:
         with collect_warnings() as raised:
-            baseline_only = with_scenario(scenario, _baseline_only(settings))
-            setup = ready_to_run(baseline_only, runner, seed, samples)
+            today = baseline_only(settings, reserved=[RECOMMENDED], renamed="baseline")
+            setup = ready_to_run(with_scenario(scenario, today), runner, seed, samples)
             search = find_rules(setup, goal, runner)
         if search.chosen is None:
             raise scenario_error(settings, why_no_plan(search))
@@ -190,14 +186,6 @@ def optimize(
             _ = findings.plans
             run.complete()
     return Recommendation(findings)
-
-
-def _baseline_only(scenario: Scenario) -> Scenario:
-    name, plan = next(iter(scenario.plans.items()))
-    if name.casefold() == RECOMMENDED:
-        warn(f'The baseline is named "{name}", so the results call it "baseline".')
-        name = "baseline"
-    return scenario.replace(plans={name: plan}, options=None)
 
 
 def _with_recommended(setup: Setup, plan: Plan) -> Setup:

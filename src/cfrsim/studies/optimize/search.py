@@ -107,6 +107,8 @@ class RuleSearch:
         The options that keep the baseline's policy in every slot.
     today
         The baseline's costs.
+    ceilings
+        The most of each cost that the goal allows.
     """
 
     def __init__(
@@ -119,6 +121,7 @@ class RuleSearch:
         self.problems = slots.problems(scores)
         self.unchanged = np.full(len(slots.share), KEEP)
         self.today = costs(self.totals(self.unchanged))
+        self.ceilings = goal.budget.ceilings(self.today)
         self._holdout = holdout
 
     @cached_property
@@ -128,8 +131,7 @@ class RuleSearch:
 
     def unchecked_plan(self) -> Plan | None:
         """Return the plan that does best on the scoring sample alone, if any meets the budget."""
-        room = self.goal.budget.ceilings(self.today) - self.today
-        options = self.problems[-1].plainest(room).choice
+        options = self.problems[-1].plainest(self.ceilings - self.today).choice
         return None if options is None else self.plan(options)
 
     def totals(self, options: Ints) -> Floats:

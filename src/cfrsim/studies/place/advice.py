@@ -112,7 +112,7 @@ def _value_one_by_one(
 def _collect(objective: str, aeds: NewAeds, count: int, replicate: Replicate) -> Arrays:
     by_site = np.zeros(count)
     for stages in replicate.stages():
-        found = aeds.meet(replicate.model, stages).one_by_one(objective, count)
+        found = aeds.meet(replicate.model, stages).one_by_one(objective)
         shares = replicate.shares(stages.batch)[found.incident]
         by_site += np.bincount(found.item, found.gain * shares, count)
     return {"site": by_site[:, None, None], "cumulative": by_site.cumsum()[:, None, None]}

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 
 import geopandas as gpd
 import numpy as np
@@ -13,18 +12,17 @@ from cfrsim.geometry import DEGREES
 from cfrsim.report.additions import ranked_sites
 from cfrsim.report.advice import Advice
 from cfrsim.report.charts.svg import Series, xy_chart
-from cfrsim.report.files.kml import write_kml
 from cfrsim.report.map.zone_map import StudyLayer, ZoneLayer
 from cfrsim.report.numbers import number, percent
 from cfrsim.report.wording import capitalised, counted, paragraph
 from cfrsim.results import Results
 from cfrsim.simulation.estimates import newest_outcomes_last
 from cfrsim.simulation.gain import Gain
-from cfrsim.studies.favouring import WITHOUT_WEIGHT
+from cfrsim.studies.advised import RECOMMENDED
 from cfrsim.studies.marginal.cells import ValueCells
-from cfrsim.studies.marginal.check import RECOMMENDED, TODAY
+from cfrsim.studies.marginal.check import TODAY
 from cfrsim.studies.marginal.context import PlanContext
-from cfrsim.studies.marginal.findings import CheckReport, Terms
+from cfrsim.studies.marginal.findings import COMMON_LABELS, CheckReport, Terms
 from cfrsim.studies.place.advice import SiteAdvice
 
 _WHO = "An AED counts only when an alerted volunteer fetches it, and not when a bystander does."
@@ -59,10 +57,9 @@ class SiteFindings:
             verb="choosing" if self.opening else "placing",
             labels={
                 TODAY: "Today's AEDs",
-                RECOMMENDED: "As recommended",
                 "by_population": f"In proportion to {spread}",
                 "maximal_covering": f"To cover most {covered} within {radius_m:,} m",
-                WITHOUT_WEIGHT: "With everyone counting the same",
+                **COMMON_LABELS,
             },
             count_column="sites",
         )
@@ -88,9 +85,7 @@ class SiteFindings:
             "cumulative_gain_ci": [gain.half_width for gain in advice.cumulative_gains],
         }
         facts = advice.candidates.facts.iloc[advice.ranking.chosen].reset_index(drop=True)
-        table = table.assign(**columns).join(facts).assign(street=street)
-        points = gpd.points_from_xy(table["longitude"], table["latitude"])
-        return gpd.GeoDataFrame(table, geometry=points, crs=DEGREES)
+        return as_points(table.assign(**columns).join(facts).assign(street=street))
 
     @cached_property
     def cells(self) -> gpd.GeoDataFrame:
@@ -115,7 +110,7 @@ class SiteFindings:
         ]
         advice = Advice(
             plan=RECOMMENDED,
-            action=self._action(),
+            action=self.action(),
             remarks=[
                 comparison.under_another_plan(),
                 comparison.as_good(best_rival),
@@ -125,29 +120,20 @@ class SiteFindings:
             labels=comparison.terms.labels,
             details=details,
             charts=[self._curve()],
-            site_names=self.sites["name"].fillna("").tolist() if "name" in self.sites else [],
+            site_names=list(self.sites.get("name", [])),
             objective=self.context.unit.column,
             layer=self._layer(),
         )
         run = comparison.run(is_purchase=not self.opening, sites=self.advice.sites)
         return Results(run, advice)
 
-    def write_kml(self, path: Path) -> None:
-        """Write a pin for each site, named by its rank."""
-        scenario = self.context.scenario
-        sites = self.sites.copy()
-        names = sites["name"] if "name" in sites else [""] * len(sites)
-        sites["name"] = [f"{rank} {name}".strip() for rank, name in enumerate(names, 1)]
-        sites["class"] = "AED to open at all hours" if self.opening else "New AED"
-        write_kml(
-            sites,
-            path,
-            title=f"{scenario.name}: sites for AEDs",
-            description="\n".join(filter(None, [self._action(), scenario.note])),
-            layer="sites",
-        )
+    def pins(self) -> gpd.GeoDataFrame:
+        """Return the rows of `sites.kml`."""
+        kind = "AED to open at all hours" if self.opening else "New AED"
+        return as_pins(self.sites, self.sites.get("name", ""), kind)
 
-    def _action(self) -> str:
+    def action(self) -> str:
+        """Say what to do."""
         count = len(self.advice.ranking.chosen)
         if self.opening:
             return f"Make the {counted(count, 'AED')} on the map available at all hours."
@@ -208,7 +194,7 @@ class SiteFindings:
         """Return the chart of the gain against the number of sites."""
         comparison = self.comparison
         labels = comparison.terms.labels
-        by_count = [Gain(0.0), *self._shown(self.advice.cumulative_gains)]
+        by_count = [Gain(0.0), *map(self.context.unit.to_shown, self.advice.cumulative_gains)]
         counts = np.linspace(0, len(self.sites), _MOST_CURVE_POINTS)
         counts = np.unique(counts.round().astype(int))
         means = [by_count[count].mean for count in counts]
@@ -227,5 +213,14 @@ class SiteFindings:
             y_include=[0],
         )
 
-    def _shown(self, gains: list[Gain]) -> list[Gain]:
-        return [self.context.unit.to_shown(gain) for gain in gains]
+
+def as_points(sites: pd.DataFrame) -> gpd.GeoDataFrame:
+    """Give a table of `ranked_sites` its geometry."""
+    points = gpd.points_from_xy(sites["longitude"], sites["latitude"])
+    return gpd.GeoDataFrame(sites, geometry=points, crs=DEGREES)
+
+
+def as_pins(sites: gpd.GeoDataFrame, names: "pd.Series[str] | str", kind: str) -> gpd.GeoDataFrame:
+    """Return sites as KML takes them, each named by its rank and by any name that it has."""
+    ranked_names = (sites["rank"].astype(str) + " " + names).str.strip()
+    return sites.assign(**{"name": ranked_names, "class": kind})

@@ -14,10 +14,9 @@ from cfrsim.report.result import PAGE, WORKBOOK, OutputFiles
 from cfrsim.report.wording import the_plan
 from cfrsim.results import Results
 from cfrsim.scenario.model import Scenario, scenario_error
-from cfrsim.simulation.model import Model
 from cfrsim.simulation.runner import Progress, Runner
 from cfrsim.studies.advised import AdvisedResult
-from cfrsim.studies.marginal.context import PlanContext, choose_plan
+from cfrsim.studies.marginal.context import PlanContext, choose_plan, sends_fetchers
 from cfrsim.studies.place.advice import advise
 from cfrsim.studies.place.candidates import (
     from_file,
@@ -26,6 +25,7 @@ from cfrsim.studies.place.candidates import (
     sometimes_closed,
 )
 from cfrsim.studies.place.findings import SiteFindings
+from cfrsim.studies.place.search import survival_values_aeds
 
 _SITES = "sites.csv"
 _PINS = "sites.kml"
@@ -77,7 +77,7 @@ class Placement(AdvisedResult):
     def _files(self, out: Path) -> OutputFiles:
         return {
             _SITES: pd.DataFrame(self._found.sites.drop(columns="geometry")),
-            _PINS: self._found.write_kml,
+            _PINS: self._kml(self._found.pins(), self._found.action(), layer="sites"),
             _COMPARISON: self._found.comparison_table(),
         }
 
@@ -133,7 +133,7 @@ def place(
     plan = choose_plan(settings, plan)
     runner = Runner(workers, progress)
     with collect_warnings() as raised:
-        objective = site_objective(settings)
+        objective = _objective(settings)
         setup = ready_to_run(scenario, runner, seed, samples)
         context = PlanContext.of(setup, plan, objective, runner)
         _check_someone_fetches(context)
@@ -159,15 +159,16 @@ def place(
     )
 
 
-def site_objective(scenario: Scenario) -> str:
+def _objective(scenario: Scenario) -> str:
     """Return the outcome that sites are chosen to raise: survival, if its model values an AED."""
-    if scenario.outcomes.survival == "waalewijn":
+    if survival_values_aeds(scenario):
+        return "survival"
+    if (model := scenario.outcomes.survival) != "none":
         warn(
-            'The survival model "waalewijn" cannot value an AED, so sites are chosen to bring most '
+            f'The survival model "{model}" cannot value an AED, so sites are chosen to bring most '
             "patients an AED before the ambulance."
         )
-    values_aeds = scenario.outcomes.survival not in ("none", "waalewijn")
-    return "survival" if values_aeds else "aed_before_ambulance"
+    return "aed_before_ambulance"
 
 
 def _count(add: int | None, open_all_hours: int | None, candidates: object, crs: object) -> int:
@@ -199,16 +200,13 @@ def _source(candidates: str | os.PathLike[str] | pd.DataFrame | None) -> Source 
 
 def _check_someone_fetches(context: PlanContext) -> None:
     """Refuse a scenario or a plan in which no AED could ever be fetched."""
-    setup = context.setup
     model = context.model
-    if not _sends_fetchers(model):
+    if not sends_fetchers(context.rule):
         problem = (
             f"Under {the_plan(context.plan)} nobody is sent to fetch an AED, so no site would help."
         )
         fetching_plans = [
-            name
-            for name, plan in setup.plans.items()
-            if _sends_fetchers(setup.model.with_plans([plan]))
+            name for name, plan in context.setup.plans.items() if sends_fetchers(plan)
         ]
         if fetching_plans:
             remedy = f"With --plan, choose one in which somebody is: {listing(fetching_plans)}."
@@ -223,7 +221,3 @@ def _check_someone_fetches(context: PlanContext) -> None:
     else:
         return
     raise scenario_error(context.scenario, f"{problem} {remedy}")
-
-
-def _sends_fetchers(model: Model) -> bool:
-    return any(dispatcher.sends_fetchers().any() for dispatcher in model.dispatchers)

@@ -15,6 +15,7 @@ from scipy import sparse
 
 from cfrsim.arrays import Floats, Ints
 from cfrsim.city.aeds import RegisteredAeds
+from cfrsim.scenario.model import Scenario
 from cfrsim.simulation.design import Design, zone_design
 from cfrsim.simulation.equity import Equity
 from cfrsim.simulation.evaluation import Replicate, evaluate
@@ -92,6 +93,11 @@ def search_sites(context: PlanContext, sites: RegisteredAeds, count: int) -> Sit
         gains=gains,
         samples=len(parts) * design.size,
     )
+
+
+def survival_values_aeds(scenario: Scenario) -> bool:
+    """Say whether an AED that a volunteer brings can change the scenario's survival."""
+    return scenario.outcomes.survival not in ("none", "waalewijn")
 
 
 def site_design(context: PlanContext) -> tuple[Design, int]:

@@ -10,8 +10,9 @@ from cfrsim.errors import warn
 from cfrsim.report.wording import the_plan
 from cfrsim.scenario.model import scenario_error
 from cfrsim.simulation.additions import Additions
+from cfrsim.studies.advised import RECOMMENDED
 from cfrsim.studies.favouring import WITHOUT_WEIGHT, favoured
-from cfrsim.studies.marginal.check import RECOMMENDED, AdviceCheck, check_advice, in_proportion
+from cfrsim.studies.marginal.check import AdviceCheck, check_advice, in_proportion
 from cfrsim.studies.marginal.context import PlanContext
 from cfrsim.studies.recruit.probes import FULL_EFFORT, Probes, Worth, homes_by_zone, recruit_design
 from cfrsim.studies.recruit.search import (
@@ -39,9 +40,10 @@ class RecruitAdvice:
 
 def advise_for_total(context: PlanContext, room: Ints, total: int) -> RecruitAdvice:
     """Place so many recruits."""
-    search = search_recruits(context, room, total)
+    counts_all_alike = favoured(context.setup) is None
+    search = search_recruits(context, room, total, reports_worth=counts_all_alike)
     _refuse_if_recruits_do_nothing(search)
-    if favoured(context.setup) is None:
+    if counts_all_alike:
         return _advice(search, _check(search, total))
     # What a recruit is worth is reported with everyone counting the same.
     plain = search_recruits(context.without_weight(), room, total)

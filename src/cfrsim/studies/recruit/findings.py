@@ -16,10 +16,10 @@ from cfrsim.report.wording import counted
 from cfrsim.results import Results
 from cfrsim.simulation.gain import Gain
 from cfrsim.simulation.zone_facts import zone_facts, zone_shapes
-from cfrsim.studies.favouring import WITHOUT_WEIGHT
-from cfrsim.studies.marginal.check import RECOMMENDED, TODAY
+from cfrsim.studies.advised import RECOMMENDED
+from cfrsim.studies.marginal.check import TODAY
 from cfrsim.studies.marginal.context import PlanContext
-from cfrsim.studies.marginal.findings import CheckReport, Terms
+from cfrsim.studies.marginal.findings import COMMON_LABELS, CheckReport, Terms
 from cfrsim.studies.recruit.advice import RecruitAdvice
 
 _TERMS = Terms(
@@ -28,11 +28,10 @@ _TERMS = Terms(
     verb="recruiting",
     labels={
         TODAY: "Today's volunteers",
-        RECOMMENDED: "As recommended",
         "by_population": "In proportion to population",
         "by_incidents": "In proportion to past cardiac arrests",
         "by_area": "Evenly by area",
-        WITHOUT_WEIGHT: "With everyone counting the same",
+        **COMMON_LABELS,
     },
     count_column="recruits",
 )

@@ -6,30 +6,38 @@ their incidents in every figure here.
 """
 
 import math
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from cfrsim.arrays import Floats, Ints
+from cfrsim.city.neighbours import PointIndex
 from cfrsim.city.quadtree import Quadtree
 from cfrsim.city.surface import Density
+from cfrsim.city.volunteers import Volunteers
+from cfrsim.city.ways import Located
 from cfrsim.city.zones import IN_ZONES, OUTSIDE
-from cfrsim.dispatch.outcomes import MEASURES
-from cfrsim.scenario.base import ALL
+from cfrsim.dispatch.dispatcher import Incidents
+from cfrsim.dispatch.replies import ACCEPT, Replies
+from cfrsim.dispatch.travel import Arrivals
+from cfrsim.simulation.additions import Additions, draw_homes_and_moves
 from cfrsim.simulation.design import Design, allocate, zone_design
 from cfrsim.simulation.equity import Equity
 from cfrsim.simulation.evaluation import Arrays, Replicate, evaluate
+from cfrsim.simulation.incidents import Stages, by_added_aeds, find_ways
+from cfrsim.simulation.loops import merge_by_distance
 from cfrsim.simulation.model import Model
-from cfrsim.simulation.replicate import draw_batches
+from cfrsim.simulation.replicate import Crowd, draw_batches, draw_habits, in_range_of
 from cfrsim.simulation.setup import Setup
 from cfrsim.simulation.streams import Pass
 from cfrsim.simulation.tally import Tally
-from cfrsim.studies.favouring import favoured, incident_weights, sums_with_merit
+from cfrsim.studies.favouring import favoured, incident_weights
 from cfrsim.studies.marginal.cells import ValueCells, dots
 from cfrsim.studies.marginal.context import PlanContext
-from cfrsim.studies.recruit.recruits import Recruits
+from cfrsim.studies.marginal.replay import Lineups, Replays
+from cfrsim.studies.marginal.trials import MERIT, Column, run_trial
 
 FULL_EFFORT = 2  # times the samples: for the map of worth, and for the check
 
@@ -43,6 +51,9 @@ _MOST_CELLS = 8000
 _DOTS_PER_CELL = 100
 _BLOCKS = 32  # of replicates, whose spread gives a cell's noise
 _CELL_NOISE = 0.3  # of the mean gain: the half-width at which a cell needs no neighbours
+
+# Flipping bits of an incident's key gives the recruits luck of their own.
+_OTHER_KEY = np.uint64(0xD1B54A32D192ED03)
 
 
 class Worth(NamedTuple):
@@ -78,7 +89,7 @@ class Probes:
         context = self._context
         design, replicates = self._fresh_sample(recruits.sum(), effort)
         found = evaluate(
-            _with_recruits(context, [recruits]),
+            replace(context, additions=_with_recruits(context, recruits)).model,
             design,
             replicates,
             partial(
@@ -125,17 +136,9 @@ class Probes:
         context = self._context
         most = max(recruits.sum() for recruits in allocations)
         design, replicates = self._fresh_sample(most, effort=1)
-        found = evaluate(
-            _with_recruits(context, allocations),
-            design.only(ALL),
-            replicates,
-            partial(_collect_merit, context.unit.objective, favoured(context.setup)),
-            seed=context.setup.seed,
-            runner=context.runner,
-            stage=stage,
-        )
-        change = found.tallies()["merit"].estimate(change=True)
-        return np.ravel(change.mean[0])  # the whole day, which any periods follow
+        columns = [Column(context.rule, _with_recruits(context, each)) for each in allocations]
+        merit = run_trial(context, columns, design, replicates, stage).levels(MERIT)
+        return np.asarray(merit - merit[0])
 
     def _fresh_sample(self, recruits: float, effort: float) -> tuple[Design, range]:
         design, count = recruit_design(self._context, recruits, effort)
@@ -162,12 +165,11 @@ def recruit_design(context: PlanContext, recruits: float, effort: float) -> tupl
     return replace(design, name=Pass.SEARCH), math.ceil(count * effort / FULL_EFFORT)
 
 
-def _with_recruits(context: PlanContext, allocations: list[Floats]) -> Model:
-    """Return a column for each allocation of recruits, on top of the context's own additions."""
+def _with_recruits(context: PlanContext, recruits: Floats) -> Additions:
+    """Return the context's own additions with some recruits on top."""
     given = context.additions
     already = 0 if given.volunteers is None else given.volunteers
-    columns = [replace(given, volunteers=already + recruits) for recruits in allocations]
-    return context.setup.model.with_plans([context.rule] * len(columns), columns)
+    return replace(given, volunteers=already + recruits)
 
 
 def _value_cells(setup: Setup) -> ValueCells:
@@ -219,11 +221,99 @@ def _collect_worth(
     return {name: values[:, None, None] for name, values in arrays.items()}
 
 
-def _collect_merit(objective: str, equity: Equity | None, replicate: Replicate) -> Arrays:
-    sums = sums_with_merit(replicate, replicate.model, equity, [MEASURES.index(objective)])
-    return {"merit": replicate.design.means(sums)}
-
-
 def _total(tally: Tally) -> Floats:
     """Return the sum over a tally's replicates."""
     return tally.replicates * tally.mean.ravel()
+
+
+@dataclass(frozen=True)
+class Recruits:
+    """One draw of recruits, at home and by period."""
+
+    home: Volunteers
+    crowds: list[Crowd]  # with only their personal part of the availability
+    located: list[Located]
+
+    @classmethod
+    def draw(cls, model: Model, counts: Ints, rng: np.random.Generator) -> "Recruits":
+        """Draw `counts[z]` recruits from each zone, in order of zone."""
+        home, by_period = draw_homes_and_moves(model.city, counts, rng)
+        availability, answer_chance = draw_habits(model, len(home.x), rng)
+        return cls(
+            home=home,
+            crowds=[Crowd(now, availability, answer_chance) for now in by_period],
+            located=[Located.by(model.city.router, now.x, now.y) for now in by_period],
+        )
+
+    def available(self, model: Model, period: int) -> Crowd:
+        """Return the recruits with their whole chance of being available."""
+        crowd = self.crowds[period]
+        by_place = model.city.periods[period].availability[crowd.volunteers.zone]
+        return crowd._replace(availability=crowd.availability * by_place)
+
+    def meet(self, model: Model, stages: Stages, *, alone: bool = False) -> Replays:
+        """Return a row for each incident and recruit in its range.
+
+        A recruit takes their place in the order of distance, and so can push another volunteer
+        out of a batch. If each comes `alone`, most of those who change nothing are left out.
+        """
+        batch = stages.batch
+        dispatcher = stages.dispatcher
+        usual = batch.incidents
+        crowd = self.available(model, batch.period)
+        usual_m = usual.distance_m[: usual.starts[-1]]
+        reach_m = dispatcher.radius_m()[usual.zone]
+        if alone:
+            # A recruit beyond the nearest unalerted volunteer is never alerted, so search only
+            # that far.
+            first_unalerted = usual.starts[:-1] + stages.played.scenes["alerts"][:, 0]
+            some = first_unalerted < usual.starts[1:]
+            reach_m[some] = usual_m[first_unalerted[some]] + 1e-3
+        own_keys = usual.keys ^ _OTHER_KEY
+        index = PointIndex(
+            crowd.volunteers.x, crowd.volunteers.y, crowd.availability, dispatcher.radius_m()
+        )
+        near = in_range_of(batch, index, reach_m, own_keys)
+        replies = dispatcher.replies(near._replace(keys=own_keys), crowd.answer_chance)
+        if alone:
+            near, replies = _without_idle(stages, near, replies)
+        own = batch._replace(incidents=near, crowd=crowd, volunteers=self.located[batch.period])
+        ways = find_ways(model, own, replies)
+        for added in batch.added_aeds.values():  # those of the model's one column, if it adds any
+            ways = by_added_aeds(model, own, ways, replies.would_fetch, added)
+        arrivals = dispatcher.arrivals(near, replies, ways.direct_m, ways.by_aed_m)
+        distance_m = np.append(usual_m, near.distance_m)
+        all_replies = _end_to_end(stages.replies, replies)
+        all_arrivals = _end_to_end(stages.arrivals, arrivals)
+
+        def line_up(incident: Ints, starts: Ints, rows: Ints) -> Lineups:
+            starts, order = merge_by_distance(
+                usual.starts, incident, starts, rows + len(usual_m), distance_m
+            )
+            return Lineups(
+                starts=starts,
+                distance_m=distance_m[order],
+                replies=Replies._make(column.take(order) for column in all_replies),
+                arrivals=Arrivals._make(column.take(order) for column in all_arrivals),
+            )
+
+        incident = np.repeat(np.arange(len(near.zone)), np.diff(near.starts))
+        return Replays(stages=stages, incident=incident, item=near.volunteer, line_up=line_up)
+
+
+def _end_to_end(usual: tuple[Any, ...], new: tuple[Any, ...]) -> list[Any]:
+    return [np.concatenate(columns) for columns in zip(usual, new, strict=True)]
+
+
+def _without_idle(stages: Stages, near: Incidents, replies: Replies) -> tuple[Incidents, Replies]:
+    """Leave out recruits who neither accept nor come, where the first batch has room to spare."""
+    rules = stages.dispatcher.rules[stages.dispatcher.rule_of[near.zone, 0]]
+    spare = stages.played.scenes["in_range"][:, 0] < np.minimum(rules["first"], rules["max_alerts"])
+    idle = (replies.reply != ACCEPT) & (replies.sets_off_s == np.inf)
+    kept = np.flatnonzero(~(idle & np.repeat(spare, np.diff(near.starts))))
+    fewer = near._replace(
+        starts=np.searchsorted(kept, near.starts),
+        distance_m=near.distance_m[kept],
+        volunteer=near.volunteer[kept],
+    )
+    return fewer, Replies._make(column[kept] for column in replies)

@@ -1,4 +1,4 @@
-// A plan in the builder: a choice for each place. studies/optimize/builder.py describes the data.
+// A plan in the builder: a choice for each place. studies/optimize/page.py describes the data.
 // A slot is a zone or, where periods have their own rules, a zone in one period.
 
 function slotsOf(data, zone) {

@@ -1,4 +1,4 @@
-"""Rules with purchases, side by side on the same incidents."""
+"""Rules with additions, side by side on the same incidents and under one set of assumptions."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,10 +13,9 @@ from cfrsim.simulation.equity import Equity
 from cfrsim.simulation.evaluation import Arrays, Replicate, evaluate
 from cfrsim.simulation.gain import Gain
 from cfrsim.simulation.model import Plan
-from cfrsim.simulation.runner import Runner
-from cfrsim.simulation.setup import Setup
 from cfrsim.simulation.tally import Estimate
 from cfrsim.studies.favouring import favoured, sums_with_merit
+from cfrsim.studies.marginal.context import PlanContext
 
 MERIT = "merit"  # what the searches raise
 _MEASURES = (*MEASURES, MERIT)
@@ -50,21 +49,19 @@ class Trial:
 
 
 def run_trial(
-    setup: Setup,
-    columns: Sequence[Column],
-    design: Design,
-    replicates: int,
-    *,
-    objective: str,
-    runner: Runner,
-    stage: str,
+    context: PlanContext, columns: Sequence[Column], design: Design, replicates: range, stage: str
 ) -> Trial:
-    """Simulate some columns."""
+    """Simulate some columns, in place of the context's own rule and additions."""
+    setup = context.setup
     rules = [column.rule for column in columns]
-    model = setup.model.with_plans(rules, [column.additions for column in columns])
-    collect = partial(_collect, objective, favoured(setup))
     found = evaluate(
-        model, design, range(replicates), collect, seed=setup.seed, runner=runner, stage=stage
+        setup.model.with_plans(rules, [column.additions for column in columns]),
+        design,
+        replicates,
+        partial(_collect, context.unit.objective, favoured(setup)),
+        seed=setup.seed,
+        runner=context.runner,
+        stage=stage,
     )
     tallies = found.tallies()
     return Trial(means=tallies["means"].mean[0], differences=tallies["pairs"].estimate())
