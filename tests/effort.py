@@ -23,6 +23,8 @@ LESS_EFFORT = {
     "simulation.uncertainty.gains._ENOUGH_REPLICATES": 2,
     "simulation.uncertainty.gains._ANCHORING_INCIDENTS": 500,
     "studies.optimize.search._MOST_ROUNDS": 1,
+    "studies.place.simple_rules._RADII_M": (300, 1200),
+    "studies.recruit.search._ROUND_WEIGHTS": (1,),
 }
 
 

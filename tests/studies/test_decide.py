@@ -134,6 +134,7 @@ def test_the_money_goes_to_the_kind_that_is_far_cheaper():
     assert (dear_recruits.added_aeds, dear_recruits.added_volunteers) == (10, 0)
 
 
+@less_effort()
 def test_fetching_first_is_chosen_only_when_allowed():
     plans = {"today": {"default": SEND_ALL}, "fetch": {"default": SEND_ALL | {"roles": ["fetch"]}}}
     tables = {"plans": plans, "aeds": {"count": 200}}
@@ -142,6 +143,7 @@ def test_fetching_first_is_chosen_only_when_allowed():
         assert {policy.roles[0] for policy in found.scenario.plans["rule"].values()} == {role}
 
 
+@less_effort()
 def test_fewer_are_reached_only_where_a_stated_limit_forces_it():
     tables = {"plans": FETCHING | {"two": {"default": {"policy": "send_nearest", "n": 2}}}}
     found = quick(tables, alerts_budget=2)
@@ -151,6 +153,7 @@ def test_fewer_are_reached_only_where_a_stated_limit_forces_it():
         quick(tables, alerts_budget=2, no_fewer_reached=True)
 
 
+@less_effort()
 def test_a_stated_limit_on_alerts_holds_with_the_recruits():
     # The town's 108 volunteers get 13 alerts per incident, so 200 more would break the limit.
     tables = {"costs": prices(aed=300, volunteer=15)}
@@ -219,6 +222,7 @@ def test_without_aeds_it_decides_the_rest_and_says_so():
     assert "does not say which exist today" in said(found)
 
 
+@less_effort()
 def test_money_buys_next_to_nothing_where_the_ambulance_comes_first():
     found = quick({"timeline": {"ambulance_s": 200}, "samples": 1000}, budget=300)
     assert "buys next to nothing" in said(found)
@@ -266,9 +270,10 @@ def test_the_command_prints_the_advice_and_clears_files_that_no_longer_apply(cli
 def test_a_cluster_gives_the_same_decision(tmp_path):
     local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
     tables = {"samples": 1000, "when": {"night": {"share": 0.3}}}
+    options = {"add_aeds": 2, "add_volunteers": 20}
     with LocalCluster(n_workers=1, threads_per_worker=2, processes=False, **local) as cluster:
-        on_dask = quick(tables, budget=1800, scheduler=cluster.scheduler_address)
-    here = quick(tables, budget=1800)
+        on_dask = quick(tables, scheduler=cluster.scheduler_address, **options)
+    here = quick(tables, **options)
     pd.testing.assert_frame_equal(on_dask.results.differences, here.results.differences)
     assert on_dask.findings == here.findings
     assert on_dask.save(tmp_path).exists(), "Saving must not need the cluster."

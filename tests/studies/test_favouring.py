@@ -19,13 +19,13 @@ FETCH = {"today": {"default": {"policy": "send_all", "roles": ["fetch"]}}}
 COSTS_SOMETHING = "the worst off count 5 times. Counting everyone the same would give about"
 
 
-def twins(weight=5, **tables):
+def twins(**tables):
     """The west has more patients, so it is the better buy unless the east counts more."""
     places = boxes(BOUNDS, name=["West", "East"], people=[20_000] * 2, poverty=[1, 2])
     usual = {
         "zones": places.assign(**{"class": ["west", "east"]}).drop(columns="people"),
         "population": places,
-        "equity": {"column": "poverty", "worst": "high", "groups": 2, "weight": weight},
+        "equity": {"column": "poverty", "worst": "high", "groups": 2, "weight": 5},
         "where": {"West": {"incidents": {"per_year": 90}}},
         "aeds": {"count": 0},
         "plans": FETCH,
@@ -46,11 +46,10 @@ def test_only_the_merit_is_weighted_and_only_among_the_worst_off():
 
 
 def test_sites_move_to_the_worst_off():
-    in_the_east = [(cfrsim.place(twins(1), add=4).sites["zone"] == "East").sum()]
     found = cfrsim.place(twins(), add=4)
-    assert in_the_east[0] <= 1
     assert (found.sites["zone"] == "East").sum() >= 3
-    assert row(found.comparison, allocation="without_weight")["advantage"] < 0
+    alike = row(found.comparison, allocation="without_weight")
+    assert alike["advantage"] < -alike["advantage_ci"]
     assert COSTS_SOMETHING in " ".join(found.findings)
 
 

@@ -24,6 +24,7 @@ from cfrsim.studies.place.sites import NewAeds
 from cfrsim.studies.recruit.forecast import nearest_whole_numbers
 from cfrsim.studies.recruit.probes import Recruits
 from cfrsim.studies.recruit.search import room_by_zone, search_recruits
+from tests.effort import less_effort
 from tests.sites import points
 from tests.street_plans import drawn, grid_lines
 from tests.studies.contexts import context_of
@@ -162,6 +163,7 @@ class PicklingRunner(Runner):
         return super().map(stage, function, shared, tasks)
 
 
+@less_effort()
 def test_both_searches_give_the_same_digits_when_their_tasks_are_pickled(equipped):
     here = replace(equipped, setup=replace(equipped.setup, samples=100))
     sites = here.model.city.periods[0].aeds.listed

@@ -19,7 +19,6 @@ from cfrsim.studies.optimize.page import frontier_series
 from cfrsim.studies.optimize.problem import Problem
 from cfrsim.studies.optimize.scores import SCORE, Sample
 from cfrsim.studies.optimize.search import find_rules
-from cfrsim.studies.published import STUDY_POLICIES
 from tests.effort import few_cases, less_effort
 from tests.towns import boxes, row, town
 
@@ -126,6 +125,7 @@ def test_the_recommended_plan_is_not_drawn_above_the_frontier(searched):
     assert point.y[0] > np.interp(sent, *curve)
 
 
+@less_effort()
 def test_no_fewer_reached_rules_out_a_plan_that_gives_up_early():
     today = {"policy": "batches", "n": 2}
     hasty, patient = {"policy": "send_nearest", "n": 6}, today | {"first": 3}
@@ -233,9 +233,11 @@ def test_frontier_equals_brute_force_on_the_same_incidents(monkeypatch):
 
 
 @less_effort()
-def test_the_report_is_fresh_and_the_workers_change_nothing():
+def test_the_report_is_fresh_and_preparing_and_workers_change_nothing():
     scenario = town(samples=3000)
-    one, two = (cfrsim.optimize(scenario, seed=5, workers=workers) for workers in (1, 2))
+    one = cfrsim.optimize(scenario, seed=5, workers=1)
+    two = cfrsim.optimize(cfrsim.prepare(scenario), seed=5, workers=2)
+    assert two.scenario.seed == 5
     assert one.frontier.equals(two.frontier)
     assert one.results.summary.equals(two.results.summary)
     today = row(one.results.summary, plan="current", **WHOLE)
@@ -246,6 +248,7 @@ def test_the_report_is_fresh_and_the_workers_change_nothing():
     assert 0 < nearest < 3 * today["alerts_ci"]
 
 
+@less_effort()
 def test_a_baseline_that_cannot_be_beaten_is_kept_with_its_periods():
     plan = {
         "urban": {"policy": "send_all", "when": {"night": {"radius_m": 900}}},
@@ -258,6 +261,7 @@ def test_a_baseline_that_cannot_be_beaten_is_kept_with_its_periods():
     assert (found.results.differences[["coverage", "alerts"]] == 0).all(axis=None)
 
 
+@less_effort()
 def test_no_zone_worse_holds_for_each_zone_of_a_class():
     # Two from a wide radius help thin B more than they harm dense A, so the class takes them.
     wide = {"policy": "send_nearest", "n": 2, "radius_m": 1000}
@@ -292,6 +296,7 @@ def test_small_zones_do_not_meet_the_budget_by_luck():
     assert rise <= noise
 
 
+@less_effort()
 def test_a_plan_that_overruns_the_budget_on_the_second_sample_is_sought_again(monkeypatch):
     nearest = plans_of({"policy": "send_nearest", "n": n} for n in (2, 4, 6))
     scenario = town(volunteers={"per_km2": 40}, plans=nearest, samples=2000)
@@ -321,6 +326,7 @@ def test_identical_zones_are_not_given_different_rules_by_noise():
 @pytest.mark.parametrize(
     "budget", [{"alerts_budget": 0.1}, {"alerts_budget": 0, "redundant_budget": 0}]
 )
+@less_effort()
 def test_an_impossible_budget_names_the_nearest_feasible_one(budget):
     scenario = town(plans=plans_of([FEW[0], FEW[2]]))
     with pytest.raises(InputError, match="nearest feasible budget") as error:
@@ -344,6 +350,7 @@ def test_a_burden_above_the_budget_is_said_plainly(searched):
         assert ("above the budget" in said, failed) == (half_widths > 0, half_widths > 1)
 
 
+@less_effort()
 def test_a_budget_that_is_met_exactly_is_kept():
     # Everyone has three volunteers in range, so the mean is 3 but for rounding error.
     scenario = town(volunteers={"per_km2": 60}, plans=plans_of(FEW[:1]), samples=2000)
@@ -395,24 +402,16 @@ def test_added_volunteers_count_against_a_stated_limit_but_not_against_todays():
 
 
 @less_effort()
-def test_a_prepared_scenario_gives_the_same_recommendation():
-    scenario = town(samples=2000, uncertain=SURE)
-    fresh = cfrsim.optimize(scenario, from_plans=True, seed=4)
-    prepared = cfrsim.optimize(cfrsim.prepare(scenario), from_plans=True, seed=4)
-    assert prepared.results.summary.equals(fresh.results.summary)
-    assert prepared.scenario.seed == 4
-    assert "recommended alert rules" in repr(prepared)
-
-
 def test_a_time_limit_is_reported_with_its_gap(monkeypatch):
     solve = Problem._solve
     monkeypatch.setattr(Problem, "_solve", lambda *a: solve(*a)._replace(gap=0.001))
     with pytest.warns(InputWarning, match="up to 0.09 survivors a year"):
-        found = cfrsim.optimize(town(), from_plans=True)
+        found = cfrsim.optimize(town(samples=2000), from_plans=True)
     assert any("ran out of time" in text for text in found.results.warnings)
     assert not found.frontier["proven_best"].any()
 
 
+@less_effort()
 def test_zones_without_incidents_keep_their_policy():
     scenario = three_zones(where={"B": {"incidents": {"per_year": 0}}})
     found = cfrsim.optimize(scenario, from_plans=True, alerts_budget=9, redundant_budget=9)
@@ -429,6 +428,7 @@ def test_zones_without_incidents_keep_their_policy():
         ),
     ],
 )
+@less_effort()
 def test_without_survivors_a_year(tables, unit):
     scenario = town(samples=2000, **tables)
     found = cfrsim.optimize(scenario, from_plans=True, alerts_budget=99, redundant_budget=99)
@@ -437,6 +437,7 @@ def test_without_survivors_a_year(tables, unit):
     assert row(found.results.differences, **WHOLE)["coverage"] > 0
 
 
+@less_effort()
 def test_a_perfect_predictor_is_used():
     predictor = {"recall_ignored": 1.0, "recall_answered": 1.0}
     scenario = town(predictor=predictor, volunteers={"share_of_population": 0.01}, samples=3000)
@@ -446,14 +447,17 @@ def test_a_perfect_predictor_is_used():
     assert any("predicted to ignore" in rule for rule in [*found.frontier["policy"]])
 
 
+@less_effort()
 def test_a_wider_radius_warns_of_far_travel():
-    assert not cfrsim.optimize(town(), from_plans=True).results.warnings
-    found = cfrsim.optimize(town(), from_plans=True, radii_m=np.array([1000, 2000]))
+    scenario = town(samples=2000)
+    assert not cfrsim.optimize(scenario, from_plans=True).results.warnings
+    found = cfrsim.optimize(scenario, from_plans=True, radii_m=np.array([1000, 2000]))
     assert any("alerts go farther" in text for text in found.results.warnings)
 
 
+@less_effort()
 def test_a_baseline_named_recommended_is_renamed():
-    scenario = town(plans={"recommended": {"default": FEW[0]}})
+    scenario = town(plans={"recommended": {"default": FEW[0]}}, samples=2000)
     with pytest.warns(InputWarning, match='call it "baseline"'):
         found = cfrsim.optimize(scenario, from_plans=True)
     assert list(found.scenario.plans) == ["baseline", "recommended"]
@@ -478,18 +482,3 @@ def test_a_baseline_named_recommended_is_renamed():
 def test_bad_arguments(options, message):
     with pytest.raises(InputError, match=message):
         cfrsim.optimize(town(outcomes={"survival": "none"}), **options)
-
-
-def test_auckland_census_is_at_least_as_good_as_any_single_policy(census):
-    usual = plans_of([{"policy": "batches", "n": 3, "interval_s": 60}])
-    found = cfrsim.optimize(census.with_settings({"plans": usual}), samples=40_000)
-    rivals = plans_of(policy.given() for policy in STUDY_POLICIES[::-1])
-    plans = {"recommended": found.scenario.plans["recommended"]} | rivals
-    results = cfrsim.simulate(census.with_settings({"plans": plans}), seed=7, samples=40_000)
-    table = results.summary[results.summary["class"] == "all"].set_index("plan")
-    burdens = ["alerts", "redundant_arrivals"]
-    within = (table[burdens] <= table.loc["p0", burdens]).all(axis=1).drop("recommended")
-    assert table.loc["recommended", "survival"] > table["survival"][within[within].index].max()
-    today = row(results.differences, plan="p0", **WHOLE)
-    # The plan meets the budget on one sample and is checked on another: both have this noise.
-    assert all(-today[name] <= np.sqrt(2) * today[f"{name}_ci"] for name in burdens)

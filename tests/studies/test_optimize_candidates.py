@@ -55,6 +55,11 @@ def test_the_study_and_the_baseline_are_candidates():
     assert all(rule.first > 0 and rule.radius_m == 1000 for rule in found)
 
 
+def test_a_step_can_trade_the_opening_batch_against_the_later_ones():
+    # From today's rule to the best that reaches as many, in the published study's Auckland.
+    assert Rule(4, 2, 45) in set(moves(Rule(3, 3, 60), [1000]))
+
+
 def test_predictive_policies_need_a_predictor_and_fetching_needs_aeds():
     assert not any(rule.predicts or rule.fetchers for rule in rules(town()))
     assert any(rule.predicts for rule in rules(town(predictor=PREDICTOR)))

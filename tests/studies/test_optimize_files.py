@@ -223,6 +223,7 @@ def test_the_slider_and_the_map_follow_the_plan(study, open_page):  # noqa: F811
     assert "keep 9 active" in page.inner_text("#builder .builder-map")
 
 
+@less_effort()
 def test_with_very_many_zones_the_builder_offers_classes(tmp_path, open_page, cli):  # noqa: F811
     corners = [(x, y) for x in range(0, 8000, 500) for y in range(0, 5000, 500)]
     classes = ["west side" if x < 4000 else "east" for x, _ in corners]

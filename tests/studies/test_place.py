@@ -45,7 +45,9 @@ def metres(advice):
 
 
 @few_cases()
-def test_one_aed_matches_the_closed_form_and_its_range_the_cases():
+def test_one_aed_matches_the_closed_form_and_its_range_the_cases(monkeypatch):
+    monkeypatch.setattr("cfrsim.studies.place.search._SEARCH_EFFORT", 1)  # There is no choice.
+
     def exact(compliance):
         # L = 600 m fits in the time. A patient at a gets it with chance 1 - exp(-λπ(L - a)²).
         a = np.arange(0.5, 600) / 1000
@@ -124,6 +126,7 @@ def test_covering_and_population_are_the_rules_that_they_claim_to_be():
     assert re.search("cover most people within [0-9,]+ m is as good", advice.findings[0])
 
 
+@less_effort()
 def test_a_site_that_no_street_leads_to_loses():
     lines = grid_lines(0, 0, 2000, 2000, 200) + grid_lines(6000, 0, 8000, 2000, 2000)
     lines += [[(6000, 0), (6990, 990)]]  # the east's middle lies at the end of one long lane
@@ -146,6 +149,16 @@ def test_opening_all_hours_gains_what_the_closed_hours_lose():
         cfrsim.place(scenario, open_all_hours=3)
 
 
+def test_an_aed_with_unknown_hours_gains_the_chance_that_it_is_closed():
+    register = points(MIDDLES, opening_hours=["Mo-Su 06:00-24:00", ""])
+    scenario = twins(aeds={"file": register, "open": 0.25})
+    sites = cfrsim.place(scenario, open_all_hours=2, samples=10_000).sites
+    assert list(sites["zone"]) == ["East", "West"]
+    np.testing.assert_array_equal(sites["hours_open_per_week"], [np.nan, 126])
+    assert sites["gain"][0] / sites["gain"][1] == pytest.approx(0.75 / 0.25, rel=0.2)
+
+
+@less_effort()
 def test_a_candidates_hours_meet_the_period_in_which_incidents_happen():
     sites = points(MIDDLES, opening_hours=["Mo-Su 08:00-21:00", "Mo-Su 00:00-03:00"])
     scenario = twins(when={"night": {"share": 1.0, "hours": [22, 7]}})
@@ -235,6 +248,7 @@ DIRECT = {"direct": {"default": {"policy": "send_all"}}}
         ),
     ],
 )
+@less_effort()
 def test_a_question_without_an_answer_gets_a_message(tables, arguments, message):
     with pytest.raises(cfrsim.InputError, match=message):
         cfrsim.place(twins(**tables), **arguments)
@@ -261,6 +275,7 @@ def test_the_command_writes_the_sites_and_keeps_names_as_text(cli, tmp_path, ope
     at.set_axis(["lon", "lat"], axis=1).assign(name=names).to_csv(tmp_path / "in.csv", index=False)
     (tmp_path / "twins.toml").write_text(
         'samples = 2000\nzones.file = "zones.geojson"\npopulation.file = "zones.geojson"\n'
+        'credits = ["Zones: the council."]\n'
         "volunteers.count = 80\nincidents.per_year = 50\naeds.count = 0\n"
         'plans.all.default = { policy = "send_all", roles = ["fetch"] }\n',
         encoding="utf-8",
@@ -275,6 +290,7 @@ def test_the_command_writes_the_sites_and_keeps_names_as_text(cli, tmp_path, ope
     assert (list(sites["name"]), list(sites["line"])) == (["'=Library", names[1]], [2, 3])
     pins = gpd.read_file(folder / "sites.kml")
     assert pins.get_coordinates().to_numpy() == pytest.approx(at.to_numpy(), abs=1e-6)
+    assert "Zones: the council." in (folder / "sites.kml").read_text(encoding="utf-8")
     page = open_page(folder / "index.html", width=400)
     sheets = pd.read_excel(folder / "results.xlsx", None, engine="calamine")
     assert list(sheets["sites"]["name"]) == names

@@ -21,6 +21,12 @@ def found():
     return cfrsim.predict(LOG)
 
 
+@pytest.fixture
+def only_trees(monkeypatch):
+    """A leak lies in the features or in the split, and a tree finds it as well as any model."""
+    monkeypatch.setattr(contest, "CLASSIFIERS", (contest.TREE,))
+
+
 def accuracy(found, features):
     return found.metrics.query("features == @features")["accuracy"]
 
@@ -44,7 +50,7 @@ def test_volunteers_chances_follow_their_habits(found):
     assert chances.mean() == pytest.approx(seen.mean(), abs=0.03)
 
 
-def test_shuffled_labels_fall_to_chance():
+def test_shuffled_labels_fall_to_chance(only_trees):
     shuffled = LOG.assign(
         responderCallStatus=np.random.default_rng(1).permutation(LOG["responderCallStatus"])
     )
@@ -64,7 +70,7 @@ def test_the_settings_run_in_a_scenario(found):
         )
 
 
-def test_sets_that_the_log_does_not_allow_are_named():
+def test_sets_that_the_log_does_not_allow_are_named(only_trees):
     found = cfrsim.predict(LOG[:900].drop(columns=["responderId", "age", "gender"]))
     assert list(found.not_built) == ["event + history", "event + attributes", "all"]
     with pytest.raises(cfrsim.InputError, match="volunteer=NAME"):
@@ -139,7 +145,7 @@ def test_a_missing_extra_says_how_to_install_it(monkeypatch):
         cfrsim.predict(LOG)
 
 
-def test_a_column_that_is_blank_for_ignored_alerts_cannot_leak_the_reply():
+def test_a_column_that_is_blank_for_ignored_alerts_cannot_leak_the_reply(only_trees):
     log = LOG[:900].astype({"meterDistanceFromTheIncident": object}).drop(columns=["age", "gender"])
     log.loc[log["responderCallStatus"] == "Not Seen", "meterDistanceFromTheIncident"] = ""
     found = cfrsim.predict(log.assign(responderId=log["responderId"] + "@example.org"))

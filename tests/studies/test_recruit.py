@@ -11,7 +11,7 @@ from scipy import optimize
 import cfrsim
 from cfrsim.simulation.additions import Additions
 from cfrsim.studies.recruit.forecast import Forecast
-from cfrsim.studies.recruit.probes import Worth
+from cfrsim.studies.recruit.probes import FULL_EFFORT, Probes, Worth
 from cfrsim.studies.recruit.search import room_by_zone, search_recruits
 from tests.browser import browser, open_page, overflows  # noqa: F401
 from tests.effort import less_effort
@@ -58,6 +58,18 @@ def assert_close(found, column, expected):
     assert found[f"{column}_ci"] < 0.1 * abs(expected)
 
 
+def first_recruits_worth(scenario, samples=None):
+    """What `recruit` reports as `first_recruit_gain`, without its search and its check."""
+    context = context_of(scenario, "coverage", samples)
+    return Probes(context).measure(np.zeros(len(context.setup.geography.zones)), FULL_EFFORT, "")
+
+
+@pytest.fixture
+def one_round(monkeypatch):
+    """For tests of the check, which is as exact as ever however roughly the recruits are placed."""
+    monkeypatch.setattr("cfrsim.studies.recruit.search._ROUND_WEIGHTS", (1,))
+
+
 @pytest.fixture(scope="module")
 def advice():
     return cfrsim.recruit(pair(), add=120, samples=100_000)
@@ -98,12 +110,11 @@ def test_the_result_shows_itself(advice):
     assert "Recruits, by zone" in advice.map().get_root().render()
 
 
-@pytest.mark.parametrize("given", [(0, 0), (0, 100)])
-def test_a_searchs_gain_for_any_number_matches_the_closed_form(given):
-    given = np.array(given, float)
+def test_a_searchs_gain_for_any_number_matches_the_closed_form():
+    given = np.array([0.0, 100.0])
     context = context_of(pair(), "coverage", samples=40_000)
     context = replace(context, additions=Additions(volunteers=given))
-    search = search_recruits(context, room_by_zone(context.setup, 0.01), 240)
+    search = search_recruits(context, room_by_zone(context.setup, 0.01), 240, reports_worth=False)
     gain = search.gain_by_count(240)
     assert gain[0] == 0
     for total in (20, 100, 240):
@@ -112,7 +123,7 @@ def test_a_searchs_gain_for_any_number_matches_the_closed_form(given):
         assert gain[total] == pytest.approx(exact(given + recruits) - exact(given), rel=0.07)
 
 
-def test_survivors_match_a_run_with_the_recruits_written_in():
+def test_survivors_match_a_run_with_the_recruits_written_in(one_round):
     advice = cfrsim.recruit(town(), add=150, samples=60_000)
     totals = by_name(advice, "volunteers") + by_name(advice, "recruits")
     where = {name: {"volunteers": {"count": float(count)}} for name, count in totals.items()}
@@ -125,7 +136,7 @@ def test_survivors_match_a_run_with_the_recruits_written_in():
         assert abs(found[column] - expected[column]) < 2 * noise
 
 
-def test_spill_over_sends_recruits_to_a_zone_without_incidents():
+def test_spill_over_sends_recruits_to_a_zone_without_incidents(one_round):
     bounds = [(0, 0, 200, 1000), (200, 0, 600, 1000), (9000, 0, 10_000, 1000)]
     scenario = places(bounds, ["Homes", "Works", "Village"], [3000, 0, 3000], [0, 50, 10])
     advice = cfrsim.recruit(scenario, add=4)
@@ -133,7 +144,7 @@ def test_spill_over_sends_recruits_to_a_zone_without_incidents():
     assert np.isnan(by_name(advice, "first_recruit_gain")["Works"])
 
 
-def test_the_cap_counts_todays_volunteers_and_binds_the_comparison_too():
+def test_the_cap_counts_todays_volunteers_and_binds_the_comparison_too(one_round):
     scenario = places([WEST, EAST], ["West", "East"], [5000, 30_000], [90, 10])
     advice = cfrsim.recruit(scenario, add=60, max_share=0.004)
     assert by_name(advice, "recruits").to_dict() == {"West": 20 - 5, "East": 45}
@@ -158,13 +169,13 @@ def test_a_recruit_displaces_the_nearest_volunteer():
         [10, 0],
         plans={"one": {"default": {"policy": "send_nearest", "n": 1}}},
     )
-    zones = cfrsim.recruit(scenario, add=1, samples=150_000).zones
+    worth = first_recruits_worth(scenario, samples=150_000)
     slope = (nearest_only(1.001) - nearest_only(1)) / 0.001
-    found, ci = (zones["area_km2"] @ zones[f"first_recruit_gain{end}"] for end in ("", "_ci"))
-    assert abs(found - slope) < 2 * ci < 0.4 * slope
+    area_km2 = np.array([1, 8])
+    assert abs(area_km2 @ worth.gain - slope) < 2 * area_km2 @ worth.gain_ci < 0.4 * slope
 
 
-def test_availability_by_period_applies_to_recruits():
+def test_availability_by_period_applies_to_recruits(one_round):
     night = {"share": 0.4, "volunteers": {"availability": 0.25}}
     advice = cfrsim.recruit(pair(when={"night": night}), add=60, samples=60_000)
 
@@ -189,9 +200,9 @@ def test_recruits_follow_the_population_to_work():
         population={"file": people, "value": "home"},
         when={"office": {"share": 1.0, "population": {"value": "work"}}},
     )
-    gains = by_name(cfrsim.recruit(scenario, add=5, samples=60_000), "first_recruit_gain")
+    suburb, centre = first_recruits_worth(scenario, samples=60_000).gain
     # Two in three leave the suburb, which is out of range of every incident.
-    assert gains["Suburb"] / gains["Centre"] == pytest.approx(2 / 3, rel=0.05)
+    assert suburb / centre == pytest.approx(2 / 3, rel=0.05)
 
 
 def roster(west, east, **columns):
@@ -202,7 +213,6 @@ def roster(west, east, **columns):
     return {"file": pd.DataFrame({"lon": points.x, "lat": points.y, **columns})}
 
 
-@less_effort()
 def test_recruits_fill_a_rosters_gap_and_its_small_counts_stay_hidden():
     advice = cfrsim.recruit(pair(volunteers=roster(2, 290)), add=30, samples=8000)
     assert by_name(advice, "recruits").to_dict() == {"West": 30, "East": 0}
@@ -213,13 +223,13 @@ def test_recruits_fill_a_rosters_gap_and_its_small_counts_stay_hidden():
 
 def test_recruits_are_as_available_as_the_roster():
     always, seldom = (
-        cfrsim.recruit(pair(volunteers=roster(1, 0, availability=share)), add=1)
+        first_recruits_worth(pair(volunteers=roster(1, 0, availability=share))).gain
         for share in (1.0, 0.3)
     )
-    ratio = by_name(seldom, "first_recruit_gain") / by_name(always, "first_recruit_gain")
-    assert ratio["East"] == pytest.approx(0.3, rel=0.1)
+    assert seldom[1] / always[1] == pytest.approx(0.3, rel=0.1)
 
 
+@less_effort()
 def test_without_a_population_the_cap_cannot_apply():
     scenario = town(population=None, volunteers={"per_km2": 2})
     advice = cfrsim.recruit(scenario, add=2000, samples=5000)
@@ -248,12 +258,12 @@ def test_a_target_takes_about_as_many_as_the_closed_form_says():
 
 @less_effort()
 def test_a_target_that_is_met_today_takes_nobody(tmp_path):
-    advice = cfrsim.recruit(pair(), target_coverage=0.1)
+    advice = cfrsim.recruit(pair(), target_coverage=0.1, samples=2000)
     assert (advice.recruits, advice.reached) == (0, True)
     assert "needs no more volunteers" in advice.save(tmp_path).read_text(encoding="utf-8")
 
 
-def test_a_target_beyond_the_cap_reports_what_the_cap_gives():
+def test_a_target_beyond_the_cap_reports_what_the_cap_gives(one_round):
     advice = cfrsim.recruit(pair(), target_coverage=0.9, max_share=0.003)
     assert (advice.recruits, advice.reached) == (120, False)
     assert "cannot be reached. With every zone at the cap" in advice.findings[0]
@@ -295,13 +305,15 @@ def test_sure_gains_are_levelled_and_unsure_ones_hardly_followed():
 @less_effort()
 def test_an_advantage_within_noise_is_called_so():
     twins = places([WEST, (5000, 0, 7000, 3000)], ["A", "B"], [30_000, 30_000], [50, 50])
-    assert "is within noise" in " ".join(cfrsim.recruit(twins, add=41)._advised._details)
+    assert "is within noise" in " ".join(
+        cfrsim.recruit(twins, add=41, samples=5000)._advised._details
+    )
 
 
 @less_effort()
 def test_preparing_and_workers_change_no_digit_and_the_seed_does():
     one, two, other = (
-        cfrsim.recruit(scenario, add=40, samples=8000, workers=workers, seed=seed)
+        cfrsim.recruit(scenario, add=40, samples=2000, workers=workers, seed=seed)
         for scenario, workers, seed in (
             (town(), 1, 1),
             (cfrsim.prepare(town()), 2, 1),
@@ -374,14 +386,14 @@ def test_two_seeds_place_recruits_alike_where_zones_hardly_differ():
     people = np.random.default_rng(0).integers(2000, 5000, len(bounds))
     names = [f"Zone {number}" for number in range(len(bounds))]
     scenario = town(zones=boxes(bounds, name=names), population=boxes(bounds, people=people))
-    one, other = (cfrsim.recruit(scenario, add=100, seed=seed) for seed in (1, 2))
-    assert (
-        np.minimum(by_name(one, "recruits")[names], by_name(other, "recruits")[names]).sum() >= 90
-    )
+    one = cfrsim.recruit(scenario, add=100, seed=2)
+    context = context_of(scenario)  # which has seed 1
+    other = search_recruits(context, room_by_zone(context.setup, 0.01), 100).recruits(100)
+    assert np.minimum(by_name(one, "recruits")[names], other).sum() >= 90
     assert re.search("in proportion to population is (nearly )?as good", one.findings[0])
 
 
-def test_a_single_zone_gets_a_map_that_follows_the_ambulance(tmp_path, open_page):  # noqa: F811
+def test_a_single_zone_gets_a_map_that_follows_the_ambulance(tmp_path, open_page, one_round):  # noqa: F811
     strip = [(0, 0, 8000, 1000)]
     scenario = town(
         zones=boxes(strip, name=["Strip"]),
@@ -402,7 +414,7 @@ def test_a_single_zone_gets_a_map_that_follows_the_ambulance(tmp_path, open_page
     assert not overflows(open_page(advice.save(tmp_path), width=400))
 
 
-def test_a_range_on_todays_volunteers_does_not_thin_out_the_recruits():
+def test_a_range_on_todays_volunteers_does_not_thin_out_the_recruits(one_round):
     # With fewer volunteers today, the same recruits are worth more.
     ranges = {"defaults": False, "volunteers.count": [20, 40]}
     scenario = town(volunteers={"count": 400}, uncertain=ranges, samples=10_000)
@@ -416,6 +428,7 @@ def test_a_path_in_place_of_a_scenario_is_refused(study):
         study("city.toml", add=1)
 
 
+@less_effort()
 def test_recruits_follow_past_incidents_when_volunteers_do():
     spots = np.random.default_rng(0).uniform(1000, 1500, (60, 2))
 

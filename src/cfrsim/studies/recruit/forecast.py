@@ -21,6 +21,7 @@ _BOLDNESS = 0.1
 _LEAST_BOLDNESS = 0.02
 # The share of recruits that two seeds may place differently, as `_BOLDNESS` gives before rounding.
 _MOST_MOVED = 0.06
+_NOISY_DRAWS = 50  # by which that share is estimated
 # A floor on a zone's standard error, as a share of the mean one. Without it, a zone whose probes
 # happened never to help would seem to be known exactly.
 _LEAST_ERROR = 0.1
@@ -125,7 +126,7 @@ class Forecast:
     def _moved_by_noise(self, shares: Floats, total: int) -> float:
         """Return how many whole recruits two seeds would place differently, on average."""
         rng = np.random.default_rng(0)
-        noisy = (shares * rng.lognormal(0, _BOLDNESS, len(shares)) for _ in range(200))
+        noisy = (shares * rng.lognormal(0, _BOLDNESS, len(shares)) for _ in range(_NOISY_DRAWS))
         rounded = (nearest_whole_numbers(in_proportion(each, self._room, total)) for each in noisy)
         return float(np.mean([np.maximum(a - b, 0).sum() for a, b in pairwise(rounded)]))
 
