@@ -30,6 +30,7 @@ population = { file = "town.geojson", value = "people" }
 incidents.per_year = 90
 volunteers.share_of_population = 0.002
 aeds.count = 10
+outcomes.observed_survival = 0.1
 uncertain.defaults = false
 plans.current.default = { policy = "batches", n = 3 }
 

@@ -1,15 +1,17 @@
 """A choice as a scenario's plans and options, to be run on incidents that no search has seen."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from cfrsim.errors import listing, warn
+from cfrsim.prepared import PreparedScenario, setup_of, with_scenario
 from cfrsim.report.additions import ranked_sites
 from cfrsim.scenario.model import Scenario
+from cfrsim.simulation.additions import Additions
 from cfrsim.simulation.setup import Setup
 from cfrsim.studies.advised import RECOMMENDED, runnable_text
 from cfrsim.studies.decide.search import Choice
@@ -82,6 +84,18 @@ class Alternatives:
             seed=setup.seed,
             samples=setup.samples,
         )
+
+    def ready_to_run(self, prepared: PreparedScenario) -> Setup:
+        """Return the setup that `run` would make of `scenario`, sparing what work it can."""
+        setup = setup_of(with_scenario(prepared, self.scenario()))
+        # Columns that hold the same additions are played together.
+        shared: dict[Purchase, Additions] = {}
+        options = {}
+        for name, (_, purchase) in self.options().items():
+            option = setup.options[name]
+            options[name] = replace(option, additions=shared.setdefault(purchase, option.additions))
+        # Survival is tied to the observed under the first plan, which is still today's.
+        return replace(setup, options=options, model=setup.model.with_curve(self.setup.model.curve))
 
     def scenario_text(self, folder: Path) -> str | None:
         """Return TOML that runs from a folder with `site_files`. None if an input is in memory."""

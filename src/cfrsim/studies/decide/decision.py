@@ -226,10 +226,9 @@ def decide(
             alternatives.warn_of_ambiguous_zones()
 
         with silence_warnings():  # Those about the city were given, and the options are not theirs.
-            compared = with_scenario(prepared, alternatives.scenario())
-            compared_setup = ready_to_run(compared, runner)
+            compared = alternatives.ready_to_run(prepared)
         warnings = list(dict.fromkeys([*today._warnings, *setup.warnings, *raised]))
-        run = Run(replace(compared_setup, warnings=warnings), runner)
+        run = Run(replace(compared, warnings=warnings), runner)
         findings = DecisionFindings(
             run=run,
             unit=GainUnit.of(setup, goal.objective),
