@@ -21,25 +21,28 @@ def star(rng):
 
 
 @settings(max_examples=25)
-@given(st.integers(0, 2**32), st.integers(1, 4), st.booleans())
-def test_people_are_conserved_and_shared_by_area_under_any_cutting(seed, count, as_grid):
+@given(st.integers(0, 2**32), st.integers(1, 4), st.sampled_from(["grid", "runs", "polygons"]))
+def test_people_are_conserved_and_shared_by_area_under_any_cutting(seed, count, kind):
     rng = np.random.default_rng(seed)
-    x, y = (a.ravel() for a in np.meshgrid(*[np.arange(100.0, 3000, 200)] * 2))
-    people = rng.integers(0, 90, len(x)) * (rng.random(len(x)) < 0.9)
-    cells = shapely.box(x - 100, y - 100, x + 100, y + 100)
+    size = 75 if kind == "runs" else 200
+    x, y = (a.ravel() for a in np.meshgrid(*[np.arange(size / 2, 3000, size)] * 2))
+    people = rng.integers(0, 90, len(x))
+    if kind == "runs":  # Equal neighbours are joined into strips.
+        people = people[np.cumsum(rng.random(len(x)) < 0.2) - 1] // 8
+    people = people * (rng.random(len(x)) < 0.9)
+    cells = shapely.box(x - size / 2, y - size / 2, x + size / 2, y + size / 2)
     shapes = [star(rng) for _ in range(count)] + [shapely.box(0, 0, 450, 450)]
     names = [f"Zone {n}" for n in range(len(shapes))]
     grid = {"file": pd.DataFrame({"x": x, "y": y, "people": people}), "crs": local_crs()}
     polygons = gpd.GeoDataFrame({"people": people}, geometry=cells, crs=local_crs())
     zones = gpd.GeoDataFrame({"name": names}, geometry=shapes, crs=local_crs())
-    totals = (
-        geography_of(town(zones=zones, population=grid if as_grid else polygons)).people().totals
-    )
+    population = polygons if kind == "polygons" else grid
+    totals = geography_of(town(zones=zones, population=population)).people().totals
 
     assert totals.sum() == pytest.approx(people.sum(), rel=1e-9)
     for found, shape in zip(totals, shapes, strict=False):
         own = shape.difference(shapely.union_all([s for s in shapes if s.area < shape.area]))
-        expected = shapely.area(shapely.intersection(cells, own)) @ people / 200**2
+        expected = shapely.area(shapely.intersection(cells, own)) @ people / size**2
         assert found == pytest.approx(expected, abs=0.05)
 
 

@@ -5,27 +5,23 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import shapely
-from numpy.typing import NDArray
 
 from cfrsim.arrays import Floats, Ints, Shapes
+from cfrsim.city.strips import Strips, joined_cells
 from cfrsim.city.surface import Pieces
-from cfrsim.city.trapezoids import cut_crossed_cells
-from cfrsim.geometry import transformed
+from cfrsim.city.trapezoids import cut_crossed_strips
 from cfrsim.inputs.layers import Areas, Grid
 from cfrsim.projection import MARGIN_M, Projection
 
 T = TypeVar("T")
-Projected = NDArray[Any]  # a layer as `project_layer` returns it
 
 _MOST_VERTICES = 64  # in a tile or a part, which keeps each intersection quick
 _BATCH_VERTICES = 10_000
 _SPECK_M2 = 1e-3  # rounding leaves slivers smaller than this where two borders coincide
-_CHUNK = 250_000  # cells projected at once, which bounds the memory
-_SAME_SHAPE_M = 500  # over so short a run, a projected row is straight to a few centimetres
 
 
 class Tiles:
@@ -84,78 +80,71 @@ class Tiles:
         return np.concatenate([tiles, gaps]), np.append(zone, np.full(len(gaps), self.outside))
 
 
-def project_layer(layer: Grid | Areas, projection: Projection) -> Projected:
-    """Return a grid's cells as frames, or polygons as shapes, in metres."""
+def project_layer(layer: Grid | Areas, projection: Projection) -> Strips | Areas:
+    """Return a population layer in metres."""
     if isinstance(layer, Grid):
-        return cell_frames(layer, projection)
-    return projection.shapes_to_metres(layer.geometry)
+        return joined_cells(layer, projection)
+    return replace(layer, geometry=projection.shapes_to_metres(layer.geometry))
 
 
-def cut_layer(
-    layer: Grid | Areas, projected: Projected, projection: Projection, tiles: Tiles | None
-) -> Pieces:
-    """Cut the part of a population layer from which any radius could reach a zone.
-
-    Without `tiles`, the cells of a grid all lie in one zone.
-    """
-    if tiles is None:
-        assert isinstance(layer, Grid)
-        return cut_grid(layer, projected, projection, None)[0]
+def cut_layer(layer: Strips | Areas, projection: Projection, tiles: Tiles) -> Pieces:
+    """Cut the part of a projected layer from which any radius could reach a zone."""
     west, south, east, north = shapely.total_bounds(tiles.zones) + MARGIN_M * np.repeat([-1, 1], 2)
     if isinstance(layer, Areas):
         reach = shapely.box(west, south, east, north)
-        kept = shapely.intersects(shapely.envelope(projected), reach) & (layer.people > 0)
-        return _cut_shapes(projected[kept], layer.people[kept], tiles)[0]
-    frames = projected
-    x, y, *edges = frames.T
+        kept = shapely.intersects(shapely.envelope(layer.geometry), reach) & (layer.people > 0)
+        return _cut_shapes(layer.geometry[kept], layer.people[kept], tiles)
+    x, y, *edges = layer.frames.T
     # The cap drops the cells on the far side of the world, whose edges are immense.
     size = np.minimum(sum(map(np.abs, edges)), 400_000)
     kept = (x > west - size) & (x < east + size) & (y > south - size) & (y < north + size)
-    if not kept.all():
-        layer = replace(layer, col=layer.col[kept], row=layer.row[kept], people=layer.people[kept])
-        frames = frames[kept]
-    return cut_grid(layer, frames, projection, tiles)[0]
+    return cut_strips(layer if kept.all() else layer.take(kept), projection, tiles)[0]
 
 
-def cut_grid(
-    grid: Grid, frames: NDArray[np.float32], projection: Projection, tiles: Tiles | None
-) -> tuple[Pieces, Ints]:
-    """Return the pieces of a grid's cells, weighted by people, and the cell of each.
-
-    Without `tiles`, all cells lie in one zone.
-    """
-    size = len(frames)
-    whole = Pieces(
-        frame=frames,
+def uncut(strips: Strips) -> Pieces:
+    """Return a piece for each strip, all in the first zone."""
+    size = len(strips.frames)
+    return Pieces(
+        frame=strips.frames,
         triangle=np.zeros(size, bool),
         zone=np.zeros(size, np.int32),
-        weight=grid.people,
+        weight=strips.grid.people,
     )
+
+
+def cut_strips(strips: Strips, projection: Projection, tiles: Tiles | None) -> tuple[Pieces, Ints]:
+    """Return the pieces of some strips, weighted by people, and the strip of each.
+
+    Without `tiles`, all lie in one zone.
+    """
+    grid, cells, frames = strips
+    size = len(frames)
+    whole = uncut(strips)
     if tiles is None or size == 0:
         return whole, np.arange(size)
-    cell, corners = cut_crossed_cells(grid, frames, projection, tiles.zones)
+    strip, corners = cut_crossed_strips(strips, projection, tiles.zones)
     crossed = np.zeros(size, bool)
-    crossed[cell] = True
+    crossed[strip] = True
     # Neighbours in a row with no border between them share a zone, so few need looking up.
     leads = np.ones(size, bool)
-    leads[1:] = (np.diff(grid.row) != 0) | (np.diff(grid.col) != 1) | crossed[:-1]
+    leads[1:] = (np.diff(grid.row) != 0) | (np.diff(grid.col) != cells[:-1]) | crossed[:-1]
     lead = frames[leads].astype(float)
     centres = lead[:, :2] + (lead[:, 2:4] + lead[:, 4:]) / 2
     zone = tiles.locate(*np.vstack([centres, corners.mean(axis=1)]).T)
     whole.zone[:] = zone[np.cumsum(leads) - 1]
 
     halves = corners[:, [[0, 1, 2], [0, 2, 3]]].reshape(-1, 3, 2)
-    cell = np.repeat(cell, 2)
+    strip = np.repeat(strip, 2)
     parts = Pieces.of_triangles(halves, np.repeat(zone[len(lead) :], 2))
-    share = parts.weight / np.bincount(cell, parts.weight)[cell]
-    parts = parts._replace(weight=share * grid.people[cell])
-    # The cut cells stay in place without weight, which saves a copy of a large grid.
+    share = parts.weight / np.bincount(strip, parts.weight)[strip]
+    parts = parts._replace(weight=share * grid.people[strip])
+    # The cut strips stay in place without weight, which saves a copy of a large grid.
     whole = whole._replace(weight=np.where(crossed, 0, grid.people))
-    return Pieces.joined(whole, parts), np.concatenate([np.arange(size), cell])
+    return Pieces.joined(whole, parts), np.concatenate([np.arange(size), strip])
 
 
-def _cut_shapes(shapes: Shapes, people: Floats, tiles: Tiles) -> tuple[Pieces, Ints]:
-    """Return the pieces of projected shapes, weighted by people, and the shape of each."""
+def _cut_shapes(shapes: Shapes, people: Floats, tiles: Tiles) -> Pieces:
+    """Return the pieces of projected shapes, weighted by people."""
     corners, source, zone = tiles.cut(shapes)
     pieces = Pieces.of_triangles(corners, zone)
     whole = np.bincount(source, pieces.weight, len(shapes))
@@ -165,38 +154,7 @@ def _cut_shapes(shapes: Shapes, people: Floats, tiles: Tiles) -> tuple[Pieces, I
     x, y = shapely.bounds(shapes[specks])[:, :2].T
     points = np.repeat(np.column_stack([x, y])[:, None], 3, axis=1)
     dots = Pieces.of_triangles(points, tiles.locate(x, y))._replace(weight=people[specks])
-    return Pieces.joined(pieces, dots), np.concatenate([source, specks])
-
-
-def cell_frames(grid: Grid, projection: Projection) -> NDArray[np.float32]:
-    """Return each cell as a projected corner and two edges."""
-
-    def corners(col: NDArray[np.number], row: NDArray[np.number]) -> Floats:
-        return np.array(projection.to_metres(*transformed(grid.transform, col, row), grid.crs))
-
-    def frames_at(col: NDArray[np.number], row: NDArray[np.number]) -> Floats:
-        corner = corners(col, row)
-        along = corners(col + 1, row) - corner
-        up = corners(col, row + 1) - corner
-        return np.vstack([corner, along, up]).T
-
-    frames = np.empty((len(grid.col), 6), np.float32)
-    with np.errstate(invalid="ignore"):  # cells on the far side of the world are dropped later
-        for start in range(0, len(frames), _CHUNK):
-            part = slice(start, start + _CHUNK)
-            col = grid.col[part]
-            row = grid.row[part]
-            # Only the first cell of each short run in a row is projected. The others follow it.
-            width_m = np.hypot(*frames_at(col[::100], row[::100])[:, 2:4].T).max()
-            run = col // max(_SAME_SHAPE_M // width_m, 1) if np.isfinite(width_m) else col
-            first = np.flatnonzero(np.append(True, (np.diff(run) != 0) | (np.diff(row) != 0)))
-            alike = np.diff(first, append=len(col))
-            own = np.repeat(frames_at(col[first], row[first]), alike, axis=0)
-            steps = col - np.repeat(col[first], alike)
-            own[:, 0] += steps * own[:, 2]
-            own[:, 1] += steps * own[:, 3]
-            frames[part] = own
-    return frames
+    return Pieces.joined(pieces, dots)
 
 
 def subdivide(shapes: Shapes) -> tuple[Shapes, Ints]:

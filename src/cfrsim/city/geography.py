@@ -12,7 +12,7 @@ import numpy as np
 import shapely
 
 from cfrsim.arrays import Bools, Floats, Ints
-from cfrsim.city.cutting import Projected, Tiles, cut_layer, project_layer, triangulate
+from cfrsim.city.cutting import Tiles, cut_layer, project_layer, triangulate, uncut
 from cfrsim.city.past_incidents import (
     IncidentGrid,
     IncidentSmoothing,
@@ -20,6 +20,7 @@ from cfrsim.city.past_incidents import (
     likely_area_km2,
 )
 from cfrsim.city.streets import along_streets
+from cfrsim.city.strips import Strips
 from cfrsim.city.surface import Pieces, Points, Surface, patchwork
 from cfrsim.city.zones import IN_ZONES, Zones, grid_outline, prepare_zones, whole_area
 from cfrsim.errors import InputError, warn
@@ -178,9 +179,9 @@ def _cut_people_to_zones(
         geography = _around_people(residents(population), projected[0], projection)
     else:
         geography = Geography(projection, prepared_zones)
-    for column, layer in population.items():
+    for column in population:
         # Popping frees each projected layer, which can be large, as soon as it is cut.
-        pieces = _cut_layer(geography, layer, projected.pop(0), streets)
+        pieces = _cut_layer(geography, projected.pop(0), streets)
         geography._people[column] = geography._surface(pieces)
     if population:
         inside = next(iter(geography._people.values())).totals[IN_ZONES].sum()
@@ -190,19 +191,14 @@ def _cut_people_to_zones(
     return geography
 
 
-def _cut_layer(
-    geography: Geography, layer: Grid | Areas, projected: Projected, streets: StreetLines | None
-) -> Pieces:
-    projection = geography.projection
-    if isinstance(layer, Areas):
-        if streets is not None:
-            return along_streets(layer, projected, streets, projection, geography._tiles)
-        return cut_layer(layer, projected, projection, geography._tiles)
+def _cut_layer(geography: Geography, layer: Strips | Areas, streets: StreetLines | None) -> Pieces:
     if streets is not None:
+        if isinstance(layer, Areas):
+            return along_streets(layer, streets, geography.projection, geography._tiles)
         warn("streets.spread_people applies to polygons only, so the grid is used as it is.")
-    # A zone that was drawn around a grid has no border to cut along.
-    tiles = geography._tiles if geography._cells is None else None
-    return cut_layer(layer, projected, projection, tiles)
+    if isinstance(layer, Strips) and geography._cells is not None:
+        return uncut(layer)  # A zone that was drawn around a grid has no border to cut along.
+    return cut_layer(layer, geography.projection, geography._tiles)
 
 
 def _check_people(geography: Geography, name: str) -> None:
@@ -224,10 +220,13 @@ def _check_people(geography: Geography, name: str) -> None:
         )
 
 
-def _around_people(layer: Grid | Areas, projected: Projected, projection: Projection) -> Geography:
-    if isinstance(layer, Grid):
-        return _around_cells(layer, cut_layer(layer, projected, projection, None), projection)
-    shape = np.array([shapely.union_all(projected[layer.people > 0])])
+def _around_people(
+    layer: Grid | Areas, projected: Strips | Areas, projection: Projection
+) -> Geography:
+    if isinstance(projected, Strips):
+        assert isinstance(layer, Grid)
+        return _around_cells(layer, uncut(projected), projection)
+    shape = np.array([shapely.union_all(projected.geometry[projected.people > 0])])
     area = area_km2(projection.shapes_to_degrees(shape))[0]
     return Geography(projection, whole_area(shape, area))
 

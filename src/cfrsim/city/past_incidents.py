@@ -7,7 +7,8 @@ import pyproj
 from affine import Affine
 
 from cfrsim.arrays import Floats, Ints
-from cfrsim.city.cutting import Tiles, cell_frames, cut_grid
+from cfrsim.city.cutting import Tiles, cut_strips
+from cfrsim.city.strips import single_cells
 from cfrsim.city.surface import Pieces
 from cfrsim.inputs.incidents import PastIncidents
 from cfrsim.inputs.layers import Grid
@@ -67,15 +68,16 @@ class IncidentGrid:
 
         Each kernel is renormalized to its part inside the zones, so no weight leaks over a border.
         """
-        frames = cell_frames(self.grid, self._projection)
-        pieces, cell = cut_grid(self.grid, frames, self._projection, tiles)
+        cells = len(self.grid.col)
+        strips = single_cells(self.grid, self._projection)
+        pieces, cell = cut_strips(strips, self._projection, tiles)
         share_of_cell = pieces.weight
         if tiles is not None:
             share_of_cell = np.where(pieces.zone == tiles.outside, 0, share_of_cell)
-        cell_inside = np.bincount(cell, share_of_cell, len(frames))
+        cell_inside = np.bincount(cell, share_of_cell, cells)
         kernel_inside = np.maximum(cell_inside[self._reached] @ self._kernel, 1e-12)
         weights = np.outer(self._counts / kernel_inside, self._kernel)
-        per_cell = np.bincount(self._reached.ravel(), weights.ravel(), len(frames))
+        per_cell = np.bincount(self._reached.ravel(), weights.ravel(), cells)
         return pieces._replace(weight=share_of_cell * per_cell[cell])
 
 

@@ -1,6 +1,6 @@
-"""A grid's cells cut along the zones' borders, by trapezoidal decomposition.
+"""A grid's strips cut along the zones' borders, by trapezoidal decomposition.
 
-Each crossed cell is taken as the unit square of its own frame, with `u` along its first edge and
+Each crossed strip is taken as the unit square of its own frame, with `u` along its first edge and
 `v` along its second. It is split into slabs at the `v` of every vertex, so that borders run right
 through each slab and divide it into trapezoids. None of those has a border inside it.
 """
@@ -12,65 +12,65 @@ import shapely
 from numpy.typing import NDArray
 
 from cfrsim.arrays import Floats, Ints, Shapes
+from cfrsim.city.strips import Strips
 from cfrsim.geometry import convert, transformed
-from cfrsim.inputs.layers import Grid
 from cfrsim.projection import Projection, near_longitude
 
-_SLIVER = 1e-9  # of a cell: rounding leaves less than this between two borders that coincide
+_SLIVER = 1e-9  # of a strip: rounding leaves less than this between two borders that coincide
 
 
 class Trapezoids(NamedTuple):
-    """Trapezoids that together fill the crossed cells."""
+    """Trapezoids that together fill the crossed strips."""
 
-    cell: Ints
+    strip: Ints
     corners: Floats  # x and y of the four corners of each, in order around it
 
 
 class _Edges(NamedTuple):
-    """Straight stretches of border, each within one cell. The ends are rows of u and v."""
+    """Straight stretches of border, each within one strip. The ends are rows of u and v."""
 
-    cell: Ints
+    strip: Ints
     start: Floats
     end: Floats
 
 
-def cut_crossed_cells(
-    grid: Grid, frames: NDArray[np.float32], projection: Projection, zones: Shapes
-) -> Trapezoids:
-    """Return the trapezoids of the cells that a border crosses or runs beside."""
-    starts, ends, side_m = _borders(frames, zones)
-    border, cell = _cells_along(starts, ends, side_m / 2, grid, projection)
-    own = frames[cell].astype(float)
-    edges = _clipped(_Edges(cell, _in_frame(starts[border], own), _in_frame(ends[border], own)))
-    cell, corners = _decompose(_distinct(cell), edges)
-    corner, along, up = np.split(frames[cell, None].astype(float), 3, axis=2)
-    return Trapezoids(cell, corner + corners[..., :1] * along + corners[..., 1:] * up)
+def cut_crossed_strips(strips: Strips, projection: Projection, zones: Shapes) -> Trapezoids:
+    """Return the trapezoids of the strips that a border crosses or runs beside."""
+    starts, ends = _borders(strips.frames, zones)
+    border, strip = _strips_along(starts, ends, strips, projection)
+    own = strips.frames[strip].astype(float)
+    edges = _clipped(_Edges(strip, _in_frame(starts[border], own), _in_frame(ends[border], own)))
+    strip, corners = _decompose(_distinct(strip), edges)
+    corner, along, up = np.split(strips.frames[strip, None].astype(float), 3, axis=2)
+    return Trapezoids(strip, corner + corners[..., :1] * along + corners[..., 1:] * up)
 
 
-def _borders(frames: NDArray[np.float32], zones: Shapes) -> tuple[Floats, Floats, float]:
-    """Return the starts and ends of the zones' edges near a grid, and a cell's shortest side."""
+def _borders(frames: NDArray[np.float32], zones: Shapes) -> tuple[Floats, Floats]:
+    """Return the starts and ends of the zones' edges near a grid."""
     x, y, *sides = frames.T
-    side_m = np.sqrt(min((sides[k] ** 2 + sides[k + 1] ** 2).min() for k in (0, 2)))
     margin = 2 * max(np.abs(side).max() for side in sides)
     near = x.min() - margin, y.min() - margin, x.max() + margin, y.max() + margin
     rings = shapely.get_rings(shapely.get_parts(zones))
     lines = shapely.get_parts(shapely.clip_by_rect(rings, *near))
     points, line = shapely.get_coordinates(lines, return_index=True)
     first = np.flatnonzero(line[1:] == line[:-1])
-    return points[first], points[first + 1], float(side_m)
+    return points[first], points[first + 1]
 
 
-def _cells_along(
-    starts: Floats, ends: Floats, step_m: float, grid: Grid, projection: Projection
+def _strips_along(
+    starts: Floats, ends: Floats, strips: Strips, projection: Projection
 ) -> tuple[Ints, Ints]:
-    """Return pairs of an edge and a cell that it may cross, by walking along each edge."""
+    """Return pairs of an edge and a strip that it may cross, by walking along each edge."""
+    grid, cells, frames = strips
+    widths_m = np.hypot(frames[:, 2], frames[:, 3]) / cells
+    step_m = min(widths_m.min(), np.hypot(frames[:, 4], frames[:, 5]).min()) / 2
     steps = (np.hypot(*(ends - starts).T) / step_m).astype(np.int64) + 1
     edge, step = _ranges(np.zeros_like(steps), steps + 1)
     x, y = (starts[edge] + (ends - starts)[edge] * (step / steps[edge])[:, None]).T
     east, north = convert(x, y, projection.crs, grid.crs)
     if grid.crs.is_geographic:
         # A grid may count longitudes from 0 or from -180, and run on past either end.
-        outer_columns = np.array([grid.col.min(), grid.col.max() + 1])
+        outer_columns = np.array([grid.col.min(), (grid.col + cells).max()])
         east = near_longitude(east, transformed(grid.transform, outer_columns, [0, 0])[0].mean())
     col, row = np.floor(transformed(~grid.transform, east, north)).astype(np.int64)
 
@@ -82,10 +82,11 @@ def _cells_along(
 
     keys = _key(grid.col, grid.row)
     order = np.argsort(keys, kind="stable")  # which is quick, as they are mostly in order
-    cell = order[np.searchsorted(keys, _key(col, row), sorter=order) % len(keys)]
-    exists = keys[cell] == _key(col, row)
-    edge, cell = np.divmod(_distinct(edge[exists] * len(keys) + cell[exists]), len(keys))
-    return edge, cell
+    walked = _key(col, row)
+    strip = order[np.searchsorted(keys, walked, side="right", sorter=order) - 1]
+    exists = (keys[strip] <= walked) & (walked < keys[strip] + cells[strip])
+    edge, strip = np.divmod(_distinct(edge[exists] * len(keys) + strip[exists]), len(keys))
+    return edge, strip
 
 
 def _key(col: NDArray[np.integer], row: NDArray[np.integer]) -> Ints:
@@ -112,21 +113,21 @@ def _clipped(edges: _Edges) -> _Edges:
     leaves = at_sides.max(axis=0).min(axis=1).clip(max=1)[:, None]
     kept = np.flatnonzero(enters < leaves)
     return _Edges(
-        cell=edges.cell[kept],
+        strip=edges.strip[kept],
         start=(start + enters * span)[kept].clip(0, 1),
         end=(start + leaves * span)[kept].clip(0, 1),
     )
 
 
-def _decompose(cells: Ints, edges: _Edges) -> tuple[Ints, Floats]:
-    """Split sorted cells by their edges. Return each trapezoid's cell, and its corners' u and v."""
-    number = np.searchsorted(cells, edges.cell)
-    # A cell's left and right sides are edges too.
-    number = np.concatenate([number, *[np.arange(len(cells))] * 2])
-    start = np.vstack([edges.start, np.repeat([[0, 0], [1, 0]], len(cells), axis=0)])
-    end = np.vstack([edges.end, np.repeat([[0, 1], [1, 1]], len(cells), axis=0)])
+def _decompose(strips: Ints, edges: _Edges) -> tuple[Ints, Floats]:
+    """Split sorted strips by their edges. Return each trapezoid's strip, and its corners."""
+    number = np.searchsorted(strips, edges.strip)
+    # A strip's left and right sides are edges too.
+    number = np.concatenate([number, *[np.arange(len(strips))] * 2])
+    start = np.vstack([edges.start, np.repeat([[0, 0], [1, 0]], len(strips), axis=0)])
+    end = np.vstack([edges.end, np.repeat([[0, 1], [1, 1]], len(strips), axis=0)])
 
-    # Stacking the cells, with a gap between them, lets one sort find the slabs of them all.
+    # Stacking the strips, with a gap between them, lets one sort find the slabs of them all.
     low = 2 * number + start[:, 1]
     high = 2 * number + end[:, 1]
     levels = _distinct(np.concatenate([low, high]))
@@ -148,7 +149,7 @@ def _decompose(cells: Ints, edges: _Edges) -> tuple[Ints, Floats]:
     left = left[kept]
     right = right[kept]
     corners = np.stack([bottom[left], bottom[right], top[right], top[left]], axis=1)
-    return cells[number[edge[left]]], corners
+    return strips[number[edge[left]]], corners
 
 
 def _ranges(first: Ints, end: Ints) -> tuple[Ints, Ints]:

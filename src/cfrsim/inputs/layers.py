@@ -43,7 +43,7 @@ class Grid(Cells):
 
 @dataclass(frozen=True)
 class Areas:
-    """Valid polygons in degrees, with their people."""
+    """Valid polygons with their people. A reader gives them in degrees."""
 
     geometry: Shapes
     people: Floats

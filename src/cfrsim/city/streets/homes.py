@@ -19,13 +19,12 @@ _LONGEST_PLOT_M = 60
 _MOST_PEOPLE_PER_M = 5
 
 
-def along_streets(
-    layer: Areas, shapes: Shapes, lines: StreetLines, projection: Projection, tiles: Tiles
-) -> Pieces:
+def along_streets(layer: Areas, lines: StreetLines, projection: Projection, tiles: Tiles) -> Pieces:
     """Share each polygon's people among the plots within it, by their length of street.
 
-    `shapes` are the polygons in metres. Where streets are missing, people stay evenly spread.
+    The polygons are in metres. Where streets are missing, people stay evenly spread.
     """
+    shapes = layer.geometry
     frames = _plots(lines, projection)
     corner, along, across = np.split(frames, 3, axis=1)
     plots = shapely.polygons(
@@ -50,7 +49,7 @@ def along_streets(
     people = layer.people[shape] * length_m / total_m[shape]
     homes = Pieces(frames[plot].astype(np.float32), np.zeros(len(plot), bool), zone[plot], people)
     unmoved = Areas(layer.geometry[~moved], layer.people[~moved])
-    rest = cut_layer(unmoved, shapes[~moved], projection, tiles)
+    rest = cut_layer(unmoved, projection, tiles)
     _report(lines.source, *(p.weight[p.zone != tiles.outside].sum() for p in (homes, rest)))
     return Pieces.joined(homes, rest)
 
