@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
@@ -38,6 +38,12 @@ def compiled_without_allocation(function: F) -> F:
 def inlined(function: F) -> F:
     """Compile a function into its callers. LLVM inlines it, which is quicker than Numba's way."""
     return cast(F, register_jitable(forceinline=True, error_model="numpy")(function))
+
+
+def awaits_compiling(kernel: Callable[..., object]) -> bool:
+    """Return whether a kernel has a cache on disk, and no machine code in it yet."""
+    folder = cast(Any, kernel).stats.cache_path
+    return folder is not None and not any(Path(folder).glob(f"*{kernel.__qualname__}*.nbi"))
 
 
 def _compile(function: F, *, count_references: bool) -> F:

@@ -19,6 +19,7 @@ from cfrsim.report.rules import in_full
 from cfrsim.report.wording import paragraph, sentence
 from cfrsim.scenario.cache import Step, StepCache
 from cfrsim.scenario.model import Scenario
+from cfrsim.simulation.precompile import start_precompiling
 from cfrsim.simulation.runner import Runner, announce_compiling
 from cfrsim.simulation.setup import Setup, build_setup, with_observed_survival
 
@@ -182,6 +183,8 @@ def ready_to_run(
     samples: int | None = None,
 ) -> Setup:
     """Return the setup that a study simulates. It has `seed` and `samples`, or the scenario's."""
+    if runner.workers > 1:
+        start_precompiling()
     runner.progress("Reading the city", 0, 1)
     with announce_compiling(runner.progress):  # fitting [observed] is a first simulation
         setup = setup_of(scenario)

@@ -30,6 +30,19 @@ class Replies(NamedTuple):
     carries_aed: Bools
     log_travel_factor: NDArray[np.float32]  # of this trip's time, over the median for its length
 
+    @classmethod
+    def unanswered(cls, size: int) -> "Replies":
+        """Return entries in which nobody does anything."""
+        return cls(
+            reply=np.zeros(size, np.int8),
+            reply_s=np.full(size, np.inf),
+            sets_off_s=np.full(size, np.inf),
+            predicted_to_ignore=np.zeros(size, bool),
+            would_fetch=np.zeros(size, bool),
+            carries_aed=np.zeros(size, bool),
+            log_travel_factor=np.zeros(size, np.float32),
+        )
+
 
 class Recalls(NamedTuple):
     """A classifier's recalls. With `own_chance`, it goes by the volunteer's chance instead."""
@@ -67,15 +80,7 @@ def draw_replies(
     incident and rank, the uniform numbers that decide the nearest volunteers' replies.
     """
     size = starts[-1]
-    replies = Replies(
-        reply=np.zeros(size, np.int8),
-        reply_s=np.full(size, np.inf),
-        sets_off_s=np.full(size, np.inf),
-        predicted_to_ignore=np.zeros(size, bool),
-        would_fetch=np.zeros(size, bool),
-        carries_aed=np.zeros(size, bool),
-        log_travel_factor=np.zeros(size, np.float32),
-    )
+    replies = Replies.unanswered(size)
     _draw(
         keys=keys,
         starts=starts,

@@ -107,13 +107,11 @@ class Comparison:
         """Return what a plan's money buys; None if it buys nothing."""
         if self.option(plan) is None:
             return None
-        _ = self.run.sensitivity  # which draws the cases that every other range rests on
         return self.run.values_for_money[self.run.plans[plan]]
 
     @property
     def gap(self) -> Gap | None:
         """The gap between the best and the worst off, if the scenario has such groups."""
-        _ = self.run.sensitivity  # likewise
         return self.run.gap
 
     def gains_clearly(self, plan: int) -> bool:

@@ -126,11 +126,3 @@ def take_yearly_gains(
                 for k in range(measures):
                     whole_area[column, k] += weight * (own[column, k] - own[0, k])
                     own[column, k] = 0.0
-
-
-@compiled_without_allocation
-def sum_by_group(by_zone: Floats, group: Ints, totals: Floats) -> None:
-    """Add each row to its group's."""
-    for zone in range(len(by_zone)):
-        for column in range(by_zone.shape[1]):
-            totals[group[zone], column] += by_zone[zone, column]

@@ -54,7 +54,7 @@ class PageGrid:
 def simplify(zones: Shapes) -> Shapes:
     """Simplify zones on the grid until they fit a page's budget. Shared borders stay shared."""
     budget = _BASE_VERTICES + _VERTICES_PER_ZONE * len(zones)
-    tolerance = max(1.0, shapely.length(zones).sum() / budget / 8)
+    tolerance = max(1.0, shapely.length(zones).sum() / budget / 4)
     for _ in range(8):  # Simplifying drops no island, so the budget may be out of reach.
         if shapely.get_num_coordinates(zones).sum() <= budget:
             break

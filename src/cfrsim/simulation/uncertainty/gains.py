@@ -20,7 +20,7 @@ from cfrsim.simulation.anchor import anchored
 from cfrsim.simulation.design import Design
 from cfrsim.simulation.evaluation import Arrays, Replicate, evaluate
 from cfrsim.simulation.gain import Gain
-from cfrsim.simulation.loops import sum_by_group, take_yearly_gains
+from cfrsim.simulation.loops import take_yearly_gains
 from cfrsim.simulation.model import Model
 from cfrsim.simulation.runner import Runner
 from cfrsim.simulation.setup import Setup
@@ -68,13 +68,6 @@ class CaseGains(NamedTuple):
     whole_area: Estimate  # by case, column and `GAIN_MEASURES`
     by_group: dict[str, Floats]  # in the objective, for each grouping: by case, group and column
 
-    def take(self, cases: slice) -> "CaseGains":
-        """Return the gains under some of the cases."""
-        return CaseGains(
-            whole_area=self.whole_area.map(lambda values: values[cases]),
-            by_group={name: values[cases] for name, values in self.by_group.items()},
-        )
-
 
 class ColumnGains:
     """The gains of a model's columns. The uncertain cases are simulated when first needed.
@@ -100,12 +93,11 @@ class ColumnGains:
         self.totals = totals
         self.runner = runner
         self.objective = objective or self._default_objective()
-        self._joint: CaseGains | None = None
 
     def named_by(self, setup: Setup) -> "ColumnGains":
         """Return the same gains, with a setup whose plans and options name the columns."""
-        _ = self.joint
         named = copy(self)
+        named.joint = self.joint  # simulated now, so that both share it
         named.setup = setup
         return named
 
@@ -148,13 +140,13 @@ class ColumnGains:
         """The whole area's gains over the first column, by column and `GAIN_MEASURES`."""
         return self._differences.map(lambda values: values[0])
 
-    @property
+    @cached_property
     def joint(self) -> CaseGains:
         """The gains under joint draws of the assumptions: no cases where none is uncertain."""
-        if self._joint is None:
-            self.with_joint_cases([])
-        assert self._joint is not None
-        return self._joint
+        if not self.is_uncertain:
+            nothing = np.empty((0, self.model.plans, len(GAIN_MEASURES)))
+            return CaseGains(whole_area=Estimate(nothing, nothing), by_group={})
+        return self.under(self.setup.uncertainty.joint_cases(), "Trying other assumptions")
 
     @property
     def is_uncertain(self) -> bool:
@@ -165,19 +157,6 @@ class ColumnGains:
     def samples_per_case(self) -> int:
         """How many incidents each case repeats."""
         return self._case_replicates * self.totals.design.size
-
-    def with_joint_cases(self, cases: Sequence[Case]) -> CaseGains:
-        """Return `under(cases)`, and simulate the joint draws in the same pass."""
-        if not self.is_uncertain:
-            nothing = np.empty((0, self.model.plans, len(GAIN_MEASURES)))
-            self._joint = CaseGains(whole_area=Estimate(nothing, nothing), by_group={})
-            return self._joint
-        if self._joint is not None:  # Ranges that have been reported must stand.
-            return self.under(cases, "Trying other assumptions")
-        joint_cases = self.setup.uncertainty.joint_cases()
-        found = self.under([*cases, *joint_cases], "Trying other assumptions")
-        self._joint = found.take(slice(len(cases), None))
-        return found.take(slice(len(cases)))
 
     def under(self, cases: Sequence[Case], stage: str) -> CaseGains:
         """Return the gains under each of some cases."""
@@ -389,7 +368,7 @@ def _case_gains(replicate: Replicate, model: Model, objective: str, sums: Floats
     for name, grouping in design.groupings.items():
         if name not in (ALL, "zone"):
             found[name] = np.zeros((len(grouping.names), model.plans))
-            sum_by_group(by_zone, grouping.of_stratum, found[name])
+            np.add.at(found[name], grouping.of_stratum, by_zone)
             if not is_yearly:
                 in_group = np.bincount(grouping.of_stratum, incidents.sum(axis=0))
                 found[name] /= np.where(in_group, in_group, np.nan)[:, None]

@@ -71,13 +71,12 @@ def explore(gains: ColumnGains) -> Sensitivity:
     rows = [_Row(_Trial(a, a.usual), base_case) for a in assumptions if a.usual is not None]
 
     trials = [_Trial(a, value) for a in assumptions for value in _other_values(a)]
-    rows += _rows(trials, gains.with_joint_cases([trial.case() for trial in trials]).whole_area)
+    rows += _rows(gains, trials, "Trying each assumption alone")
     joint = gains.joint.whole_area.mean if assumptions else base_case.mean[None]
     turns = _all_turning_points(gains, assumptions, rows, joint)
 
     if trials := _closer_trials(turns):
-        cases = [trial.case() for trial in trials]
-        rows += _rows(trials, gains.under(cases, "Finding where the best plan changes").whole_area)
+        rows += _rows(gains, trials, "Finding where the best plan changes")
         turns = _all_turning_points(gains, assumptions, rows, joint)
 
     return Sensitivity(
@@ -229,7 +228,10 @@ def _closer_trials(turns: list[TurningPoint]) -> list[_Trial]:
     ]
 
 
-def _rows(trials: list[_Trial], by_trial: Estimate) -> list[_Row]:
+def _rows(gains: ColumnGains, trials: list[_Trial], stage: str) -> list[_Row]:
+    if not trials:
+        return []
+    by_trial = gains.under([trial.case() for trial in trials], stage).whole_area
     return [
         _Row(trial, Estimate(mean, half_width))
         for trial, mean, half_width in zip(trials, by_trial.mean, by_trial.half_width, strict=True)

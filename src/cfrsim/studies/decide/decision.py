@@ -238,7 +238,6 @@ def decide(
             undecided=scope.undecided,
         )
         warn_of_failures(findings.checks, run)
-        _ = run.sensitivity  # which simulates the ranges in its own pass, as `run` does
         if scheduler is not None:
             run.complete()
     return Decision(findings)

@@ -165,9 +165,6 @@ def _with_more_plans(run: Run, more: dict[str, Plan], search: RuleSearch) -> Run
 
 
 def _measured(run: Run, name: str, options: Ints, unit: GainUnit) -> Alternative:
-    # The sensitivity simulates the joint cases in its own pass. With that done first, every range
-    # here rests on the same draws as the run's own tables.
-    _ = run.sensitivity
     column = run.plans.index(name)
     changes = whole_day(run, "class", change=True)
     changes = changes[changes["class"] == ALL].set_index("plan")

@@ -1,0 +1,77 @@
+"""Compiling some kernels in a second process, while the first reads the city and does the others.
+
+Numba compiles on one core. The second process only fills its cache on disk, so if that is late or
+fails, the first compiles those kernels itself.
+"""
+
+import atexit
+import os
+import subprocess
+import sys
+from contextlib import suppress
+from functools import cache
+
+import numpy as np
+
+from cfrsim.compiled import awaits_compiling
+from cfrsim.dispatch.alert_rule import pack_rules
+from cfrsim.dispatch.dispatcher import NOTHING, Incidents
+from cfrsim.dispatch.histograms import count_patients
+from cfrsim.dispatch.outcomes import MEASURES, add_outcomes
+from cfrsim.dispatch.replies import Replies
+from cfrsim.dispatch.scene import play_scenes
+from cfrsim.dispatch.timeline import TIMELINE
+from cfrsim.dispatch.travel import Arrivals
+from cfrsim.scenario.survival import Curve
+from cfrsim.simulation.loops import count_alerts, count_minutes
+
+
+@cache
+def start_precompiling() -> None:
+    """Start the second process, at most once, unless its work has been done before."""
+    if not awaits_compiling(count_minutes):
+        return
+    with suppress(OSError):
+        process = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__],  # -P: import nothing from the user's folder
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, sys.path))},
+            stdin=subprocess.DEVNULL,
+            stdout=subprocess.DEVNULL,
+            stderr=subprocess.DEVNULL,
+        )
+        atexit.register(process.wait)
+        atexit.register(process.kill)  # These run in reverse order.
+
+
+def precompile() -> None:
+    """Call the kernels that a run reaches last on no incidents, in the order that it needs them."""
+    none = np.empty(0, np.int64)
+    table = np.empty((0, 0))
+    incidents = Incidents(
+        keys=np.empty(0, np.uint64),
+        zone=none,
+        starts=np.zeros(1, np.int64),
+        distance_m=NOTHING,
+        volunteer=none,
+    )
+    timelines = np.empty(0, TIMELINE)
+    curve = Curve(intercept=0.0)
+    scenes = play_scenes(
+        starts=incidents.starts,
+        distance_m=NOTHING,
+        timelines=timelines,
+        replies=Replies.unanswered(0),
+        arrivals=Arrivals(direct_s=NOTHING, fetching_s=NOTHING),
+        zone=none,
+        rule_of=np.empty((0, 1), np.int64),
+        rules=pack_rules([]),
+    ).scenes
+    sums = np.empty((0, 1, len(MEASURES)))
+    count_patients(NOTHING, NOTHING, curve, timelines, scenes, of_rhythm=False)
+    add_outcomes(sums, none, timelines, scenes, curve, coverage_s=0.0)
+    count_minutes(sums, none, NOTHING, timelines, scenes)
+    count_alerts(table, table, none, np.empty(0, bool), incidents, scenes, none, NOTHING)
+
+
+if __name__ == "__main__":
+    precompile()
