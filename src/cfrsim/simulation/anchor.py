@@ -19,6 +19,7 @@ from cfrsim.simulation.runner import Runner
 from cfrsim.simulation.variants import Variants
 
 _WIDEST_SHIFT = 60.0
+_THINNING = 5
 
 
 def anchored(
@@ -26,7 +27,7 @@ def anchored(
 ) -> Variants:
     """Return the variants with their curves shifted, so that each first plan has its figures."""
 
-    def histograms(variants: Variants, stage: str, *, of_rhythm: bool) -> Floats:
+    def histograms(variants: Variants, replicates: range, stage: str, *, of_rhythm: bool) -> Floats:
         first_plan = variants.with_rules_of(variants.superset_model.with_only_plan(0))
         collect = partial(_collect, of_rhythm)
         found = evaluate(
@@ -35,14 +36,16 @@ def anchored(
         return found.tallies()["patients"].mean[:, 0]
 
     if any(model.curve.rhythm_decays for model in variants.models):
-        rhythms = histograms(variants, "Matching the shockable share", of_rhythm=True)
+        # Tying survival afterwards takes up this shift's noise, so a smaller sample will do.
+        some = replicates[::_THINNING] if all(variants.observed_survival) else replicates
+        rhythms = histograms(variants, some, "Matching the shockable share", of_rhythm=True)
         models = [
             model.with_curve(with_shockable_share(model.curve, histogram))
             for model, histogram in zip(variants.models, rhythms, strict=True)
         ]
         variants = replace(variants, models=models)
     if any(variants.observed_survival):
-        scores = histograms(variants, "Matching the observed survival", of_rhythm=False)
+        scores = histograms(variants, replicates, "Matching the observed survival", of_rhythm=False)
         shifted = map(_with_survival, variants.models, variants.observed_survival, scores)
         variants = replace(variants, models=list(shifted))
     return variants

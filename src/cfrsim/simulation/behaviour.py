@@ -154,7 +154,7 @@ class Behaviours:
             "travel.intercept_kmh": parameters.speed.intercept_kmh,
             "travel.slope_kmh_per_m": parameters.speed.slope_kmh_per_m,
             "travel.up_to_m": parameters.speed.up_to_m,
-            # Without AEDs, a zero spares the draws of who would fetch one.
+            # Without AEDs, nobody would fetch one.
             "aeds.compliance": numbers["aeds.compliance"] if with_aeds else 0.0,
         }
 

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal
 
 import numpy as np
@@ -57,7 +58,9 @@ class ReplicateTotals:
             groups = len(self.design.place_groupings[grouping].names)
             found = found.map(lambda values: values.reshape(-1, groups, *values.shape[1:]))
         else:
-            found = self.tallies[name].estimate(change=quantity == "change")
+            found = self._outcomes
+            if quantity != "outcomes":
+                found = self.tallies[name].estimate(change=quantity == "change")
             found = found.map(lambda values: self.design.by_period(values, grouping))
         if quantity == "volunteer_effect":
             return found.map(lambda values: values * _ONLY_SURVIVAL)
@@ -81,6 +84,10 @@ class ReplicateTotals:
         The ambulance follows the columns. The last minute also holds later ones, and never.
         """
         return self.tallies["first_arrivals"].mean
+
+    @cached_property
+    def _outcomes(self) -> Estimate:
+        return self.tallies["outcomes"].estimate()
 
 
 def sweep(

@@ -85,10 +85,11 @@ def _warn_if_unfit(router: StreetRouter, settings: StreetSettings) -> None:
         warn(f"{source}: {text}")
     if fit.share_cut_off > _MOST_CUT_OFF_UNWARNED:
         warn(
-            f"{source}: No street connects {fit.share_cut_off:.1%} of a sample of neighbours "
-            f"within {NEARBY_M:,} m of each other. A volunteer who is cut off from the patient "
-            "never arrives. That is right across unbridged water. Otherwise, check that the lines "
-            "meet at junctions, or write join_crossings = true under [streets]."
+            f"{source}: In a sample of neighbours within {NEARBY_M:,} m of each other, "
+            f"{fit.share_cut_off:.1%} have no way between them along the streets. A volunteer who "
+            "is cut off from the patient never arrives. That is right across unbridged water. "
+            "Otherwise, check that the lines meet at junctions, or write join_crossings = true "
+            "under [streets]."
         )
 
 
