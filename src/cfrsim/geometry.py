@@ -13,6 +13,7 @@ from cfrsim.arrays import Floats, Ints, Shapes
 
 DEGREES = "EPSG:4326"
 GEOD = pyproj.Geod(ellps="WGS84")
+ROW_STEP = 2**32  # between the keys of a cell and the one in the next row
 _POLYGONAL = (shapely.GeometryType.POLYGON, shapely.GeometryType.MULTIPOLYGON)
 
 
@@ -60,6 +61,11 @@ def polygonal(geometries: ArrayLike) -> Shapes:
         whole = shapely.union_all([part for shape in mended for part in polygons_of(shape)])
         shapes[index] = shapely.MultiPolygon(polygons_of(whole))
     return shapes
+
+
+def cell_keys(col: ArrayLike, row: ArrayLike) -> Ints:
+    """Return one number for each cell of a grid, which sorts them by row and then by column."""
+    return np.asarray(np.asarray(row, np.int64) * ROW_STEP + np.asarray(col))
 
 
 def runs_of_cells(col: Ints, row: Ints) -> tuple[Ints, Ints]:

@@ -11,6 +11,8 @@ import numpy as np
 from cfrsim.arrays import Floats
 
 SQUARE_M = 1000
+# A square that was drawn in another projection can measure a little less than 1 km².
+LEAST_AREA_M2 = 0.99 * SQUARE_M**2
 # The shortest degree of latitude is the equator's, so no square is less than 1 km high.
 _ROWS = int(180 * 110_574 / SQUARE_M)
 _HEIGHT = 180 / _ROWS

@@ -169,8 +169,9 @@ def _best_open(
         # Keep those that are open.
         kept = 0
         for k in range(count):
-            a = np.uint64(bins.point[np.uint64(near[k])])
-            is_open = two_uniforms(mix(key, np.int64(a)))[0] < open_chance[np.uint64(zone[a])]
+            number = bins.point[np.uint64(near[k])]
+            a = np.uint64(number)  # unsigned spares the check for a negative index
+            is_open = two_uniforms(mix(key, number))[0] < open_chance[np.uint64(zone[a])]
             if schedule[a] >= 0:  # its hours are known
                 is_open = open_at[schedule[a], when[f]]
             near[np.uint64(kept)] = near[k]

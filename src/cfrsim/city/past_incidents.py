@@ -10,6 +10,7 @@ from cfrsim.arrays import Floats, Ints
 from cfrsim.city.cutting import Tiles, cut_strips
 from cfrsim.city.strips import single_cells
 from cfrsim.city.surface import Pieces
+from cfrsim.geometry import ROW_STEP, cell_keys
 from cfrsim.inputs.incidents import PastIncidents
 from cfrsim.inputs.layers import Grid
 from cfrsim.privacy import SQUARE_M, Squares
@@ -18,7 +19,6 @@ from cfrsim.scenario.sources import IncidentSettings
 
 _CELLS_PER_SIGMA = 2
 _KERNEL_SIGMAS = 3  # where the Gaussian is cut off
-_ROW = 2**32  # A cell's key is `row * _ROW + column`.
 _POINTS_ACROSS_SQUARE = 5
 _LEAST_BLURRED_SIGMA_M = 250  # Less would show a square's points as spots.
 
@@ -49,7 +49,7 @@ class IncidentGrid:
         south = _first_edge(y, size_m) - reach * size_m
         col = ((x - west) // size_m).astype(np.int64)
         row = ((y - south) // size_m).astype(np.int64)
-        occupied, cell_of_incident = np.unique(row * _ROW + col, return_inverse=True)
+        occupied, cell_of_incident = np.unique(cell_keys(col, row), return_inverse=True)
         self._counts = np.bincount(cell_of_incident, incidents.weight)
         offsets, self._kernel = _gaussian_kernel(reach)
         cells, reached = np.unique(occupied[:, None] + offsets, return_inverse=True)
@@ -58,8 +58,8 @@ class IncidentGrid:
         self.grid = Grid(
             crs=pyproj.CRS(projection.crs),
             transform=Affine(size_m, 0, west, 0, size_m, south),
-            col=(cells % _ROW).astype(np.int32),
-            row=(cells // _ROW).astype(np.int32),
+            col=(cells % ROW_STEP).astype(np.int32),
+            row=(cells // ROW_STEP).astype(np.int32),
             people=np.ones(len(cells)),
         )
 
@@ -116,4 +116,4 @@ def _gaussian_kernel(reach: int) -> tuple[Ints, Floats]:
     in_disc = np.hypot(rows, cols) <= reach
     rows = rows[in_disc]
     cols = cols[in_disc]
-    return rows * _ROW + cols, np.exp(-(rows**2 + cols**2) / (2 * _CELLS_PER_SIGMA**2))
+    return cell_keys(cols, rows), np.exp(-(rows**2 + cols**2) / (2 * _CELLS_PER_SIGMA**2))

@@ -7,12 +7,11 @@ import shapely
 
 from cfrsim.arrays import Bools, Floats, Ints, Shapes
 from cfrsim.city.cutting import subdivide
-from cfrsim.geometry import convert, transformed
+from cfrsim.geometry import cell_keys, convert, transformed
 from cfrsim.inputs.layers import Cells
 from cfrsim.projection import Projection, near_longitude
 
 NOWHERE = -1
-_ROW_STEP = 2**32  # so that a row and a column make one sortable key
 
 
 class PlaceFinder(Protocol):
@@ -34,7 +33,7 @@ class _CellFinder:
         self._projection = projection
         self._crs = cells.crs
         self._to_cells = ~cells.transform
-        keys = cells.row.astype(np.int64) * _ROW_STEP + cells.col
+        keys = cell_keys(cells.col, cells.row)
         self._order = np.argsort(keys)
         self._keys = keys[self._order]
         self._first_x = float(transformed(cells.transform, cells.col[:1], cells.row[:1])[0].sum())
@@ -49,7 +48,7 @@ class _CellFinder:
         if self._crs.is_geographic:  # A grid may run on past 180°.
             x = near_longitude(x, self._first_x)
         col, row = np.floor(transformed(self._to_cells, x, y)).astype(np.int64)
-        keys = row * _ROW_STEP + col
+        keys = cell_keys(col, row)
         at = np.minimum(np.searchsorted(self._keys, keys), len(self._keys) - 1)
         return np.where(is_known & (self._keys[at] == keys), self._order[at], NOWHERE)
 

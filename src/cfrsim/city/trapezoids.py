@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 
 from cfrsim.arrays import Floats, Ints, Shapes
 from cfrsim.city.strips import Strips
-from cfrsim.geometry import convert, transformed
+from cfrsim.geometry import cell_keys, convert, transformed
 from cfrsim.projection import Projection, near_longitude
 
 _SLIVER = 1e-9  # of a strip: rounding leaves less than this between two borders that coincide
@@ -80,17 +80,13 @@ def _strips_along(
     col = np.concatenate([col, col[turns], col[turns + 1]])
     row = np.concatenate([row, row[turns + 1], row[turns]])
 
-    keys = _key(grid.col, grid.row)
+    keys = cell_keys(grid.col, grid.row)
     order = np.argsort(keys, kind="stable")  # which is quick, as they are mostly in order
-    walked = _key(col, row)
+    walked = cell_keys(col, row)
     strip = order[np.searchsorted(keys, walked, side="right", sorter=order) - 1]
     exists = (keys[strip] <= walked) & (walked < keys[strip] + cells[strip])
     edge, strip = np.divmod(_distinct(edge[exists] * len(keys) + strip[exists]), len(keys))
     return edge, strip
-
-
-def _key(col: NDArray[np.integer], row: NDArray[np.integer]) -> Ints:
-    return row.astype(np.int64) * 2**32 + col
 
 
 def _in_frame(points: Floats, frames: Floats) -> Floats:

@@ -11,7 +11,15 @@ import shapely
 
 from cfrsim.arrays import Floats, Ints, Shapes
 from cfrsim.errors import warn
-from cfrsim.geometry import area_km2, outline_of_cells, polygonal, runs_of_cells, transformed
+from cfrsim.geometry import (
+    ROW_STEP,
+    area_km2,
+    cell_keys,
+    outline_of_cells,
+    polygonal,
+    runs_of_cells,
+    transformed,
+)
 from cfrsim.inputs.layers import Grid
 from cfrsim.projection import Projection
 from cfrsim.scenario.base import ALL
@@ -25,7 +33,6 @@ OUTSIDE = -1
 _WHOLE_AREA = "Populated area"  # the name and class of the one zone, where none are given
 _MOST_OVERLAPS_NAMED = 5
 _MOST_RUNS = 10_000  # of cells in an outline
-_ROW = 2**32  # A cell's key is `row * _ROW + column`.
 
 
 @dataclass(frozen=True)
@@ -109,7 +116,7 @@ def grid_outline(grid: Grid, projection: Projection) -> Shapes:
     col = grid.col - first_col
     side = 1  # of a coarsened cell, in the grid's cells
     while True:
-        row, col = np.divmod(np.unique(row * _ROW + col), _ROW)
+        row, col = np.divmod(np.unique(cell_keys(col, row)), ROW_STEP)
         if len(runs_of_cells(col, row)[0]) <= _MOST_RUNS:
             break
         row //= 2

@@ -17,7 +17,7 @@ from cfrsim.city.streets import StreetRouter
 from cfrsim.city.surface import Points
 from cfrsim.errors import silence_warnings, warn
 from cfrsim.inputs.calls import Calls
-from cfrsim.privacy import SQUARE_M, Squares
+from cfrsim.privacy import LEAST_AREA_M2, Squares
 from cfrsim.projection import Projection
 from cfrsim.scenario.ambulance import AmbulanceFiles
 from cfrsim.scenario.cache import StepCache
@@ -73,8 +73,7 @@ def blur(
 
 
 def _warn_if_zones_are_small(area_km2: Floats) -> None:
-    # A square of 1 km that was drawn in another projection can measure a little less.
-    small = (area_km2 > 0) & (area_km2 < 0.99 * SQUARE_M**2 / 1e6)
+    small = (area_km2 > 0) & (area_km2 < LEAST_AREA_M2 / 1e6)
     if small.any():
         warn(
             f"Zones smaller than 1 km²: {small.sum():,} of {len(small):,}. A zone's figures come "

@@ -15,7 +15,7 @@ from cfrsim.errors import Candidate, InputError, Question, listing, record_readi
 from cfrsim.inputs.crs import CHECK_COORDINATES
 from cfrsim.inputs.place_values import UNKNOWN, PlaceValues
 from cfrsim.limits import MAX_GROUPS
-from cfrsim.privacy import SQUARE_M
+from cfrsim.privacy import LEAST_AREA_M2
 from cfrsim.scenario.cache import StepCache
 from cfrsim.scenario.equity import HIGH, LOW, EquitySettings
 from cfrsim.scenario.files import Files
@@ -303,8 +303,7 @@ def _ask_who_is_worst(
 
 def _too_small(groups: _Groups, area_m2: Floats) -> Bools:
     """Mark the groups that are smaller than the squares by which addresses may be known."""
-    # A square of 1 km that was drawn in another projection can measure a little less.
-    is_small = area_m2 < 0.99 * SQUARE_M**2
+    is_small = area_m2 < LEAST_AREA_M2
     if small := [name for name, marked in zip(groups.names, is_small, strict=False) if marked]:
         warn(
             f"The figures of the groups {listing(small)} are withheld. Each covers less than 1 "

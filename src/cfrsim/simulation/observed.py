@@ -26,7 +26,6 @@ from cfrsim.simulation.variants import Variants
 # The fit has its own incidents, so that no study's seed or samples change the fitted values.
 _FIT_SEED = 0
 _FIT_SAMPLES = 50_000
-_FEWEST_REPLICATES = 10
 _MOST_KEPT = 5_000_000  # volunteers, drawn or in range, which is about 200 MB
 _FIT_NOISE = 0.005  # about twice the standard error of a share among those incidents
 _LOWEST = 1e-4  # a fitted setting stays above 0, so that it can still be scaled

@@ -23,7 +23,16 @@ from cfrsim.arguments import as_number
 from cfrsim.arrays import Floats, Ints, Shapes
 from cfrsim.city.cutting import subdivide
 from cfrsim.errors import InputError, collect_warnings, warn
-from cfrsim.geometry import DEGREES, area_km2, convert, outline_of_cells, polygonal, transformed
+from cfrsim.geometry import (
+    DEGREES,
+    ROW_STEP,
+    area_km2,
+    cell_keys,
+    convert,
+    outline_of_cells,
+    polygonal,
+    transformed,
+)
 from cfrsim.inputs.layers import Areas, Grid, label, naming
 from cfrsim.prepared import PreparedScenario, scenario_of
 from cfrsim.projection import Projection, near_longitude
@@ -357,10 +366,9 @@ def _sum_by_cell(pieces: pd.DataFrame) -> pd.DataFrame:
 
 def _touching_groups(col: Ints, row: Ints) -> Ints:
     """Number the connected components of cells, where a shared side or corner connects two."""
-    one_row = 2**32
-    keys, position = np.unique(row * one_row + col, return_inverse=True)
+    keys, position = np.unique(cell_keys(col, row), return_inverse=True)
     # Links go both ways, so the neighbours to the east and the three to the north are enough.
-    neighbours = keys[:, None] + [1, one_row - 1, one_row, one_row + 1]
+    neighbours = keys[:, None] + [1, ROW_STEP - 1, ROW_STEP, ROW_STEP + 1]
     found = np.searchsorted(keys, neighbours) % len(keys)
     cell, side = np.nonzero(keys[found] == neighbours)
     links = sparse.coo_array(

@@ -21,7 +21,7 @@ class GroupIndex(NamedTuple):
 class Assumption:
     """A setting with a range. A position runs from 0 at the low end to 1 at the high end.
 
-    report/assumption_words.py puts it into words.
+    report/uncertainty.py puts it into words.
     """
 
     name: str  # in output files: its key, after any place, as in "where.rural.replies.accept"
