@@ -19,6 +19,8 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+gc.set_threshold(100_000)  # as the command does: the libraries' objects make collections slow
+
 
 def pytest_collection_finish():
     gc.freeze()  # so that no later collection searches the libraries' objects again

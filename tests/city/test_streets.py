@@ -167,7 +167,7 @@ def test_people_move_beside_streets_where_their_polygon_has_enough():
     with collect_readings() as readings:
         people = np.array([1000.0, 200, 9000, 30])
         shapes = PROJECTION.shapes_to_metres(polygons)
-        pieces = along_streets(Areas(polygons, people), shapes, streets, PROJECTION, tiles)
+        pieces = along_streets(Areas(shapes, people), streets, PROJECTION, tiles)
     assert pieces.weight.sum() == pytest.approx(10_230)
     assert "9,230 of the 10,230 people stay evenly spread" in readings[0]
     homes = pieces.take(~pieces.triangle)

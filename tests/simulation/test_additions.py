@@ -13,7 +13,7 @@ from cfrsim.simulation.additions import (
     NO_ADDITIONS,
     Additions,
     aeds_spread_as_today,
-    opened_at_all_hours,
+    always_open,
     volunteers_spread_as_today,
 )
 from cfrsim.simulation.design import zone_design
@@ -158,7 +158,8 @@ def on_streets():
 
 def test_opening_aeds_at_all_hours_equals_a_register_that_says_so(on_streets):
     setup = on_streets(["24/7", "Mo-Fr 09:00-17:00", "Sa 10:00-12:00"])
-    opened = Additions(sites=opened_at_all_hours(setup.listed_aeds))
+    # A second AED at the same spot, which never closes, does what the first would do outdoors.
+    opened = Additions(sites=always_open(setup.listed_aeds.points))
     found = run_with(setup, {"today": NO_ADDITIONS, "opened": opened}).totals.estimate("zone").mean
     expected = Run(on_streets(["24/7"] * 3), Runner(1)).totals.estimate("zone").mean
     assert found[:, :, 1] == pytest.approx(expected[:, :, 0], rel=1e-9)

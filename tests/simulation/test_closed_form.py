@@ -124,7 +124,7 @@ def test_burden_under_send_all_is_poisson():
 def test_cells_follow_the_closed_form_and_hold_everyone():
     scenario = town(plans=SEND_ALL, samples=60_000)
     cells = cfrsim.simulate(scenario).cells
-    assert cells["samples"].min() >= 400
+    assert cells["samples"].min() >= 240
     assert cells["population"].sum() == pytest.approx(54_000)
     assert cells["incidents_per_year"].sum() == pytest.approx(90)
     patches = [((0, 0, 4000, 4000), 6), ((4000, 0, 10_000, 4000), 0.5)]

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from cfrsim.arrays import Bools, Floats, Ints
-from cfrsim.city.aeds import NO_REGISTER, WEEK_HOURS, AedSupply, RegisteredAeds
+from cfrsim.city.aeds import NO_REGISTER, AedSupply, RegisteredAeds
 from cfrsim.city.city import City
 from cfrsim.city.surface import Points, Surface
 from cfrsim.city.volunteers import Volunteers, draw_same_people_elsewhere
@@ -66,14 +66,6 @@ def aeds_spread_as_today(city: City, count: float) -> Floats:
     supply = _aed_supply(city)
     listed = np.bincount(supply.listed.points.zone, minlength=len(supply.assumed.amounts))
     return _shared(count, supply.assumed.amounts + listed, supply.assumed.surface.totals[IN_ZONES])
-
-
-def opened_at_all_hours(existing: RegisteredAeds) -> RegisteredAeds:
-    """Return the sites that stand for opening existing AEDs at all hours.
-
-    A second AED at the same spot, which never closes, does just what the first would do outdoors.
-    """
-    return always_open(existing.take(existing.hours_a_week() != WEEK_HOURS).points)
 
 
 def always_open(points: Points) -> RegisteredAeds:
