@@ -42,7 +42,7 @@ print((marks[-1] - marks[1]) / (len(marks) - 2) * (len(marks) - 1) / results.sam
 def defibrillators() -> None:
     """`run` on 1.1.1's example with AEDs: 9 plans, 2 periods, 400,000 incidents."""
     with tempfile.TemporaryDirectory() as folder:
-        _in_floors("run", 8, partial(_seconds, "run", _frozen_example(Path(folder))))
+        _in_floors("run", 8, partial(_seconds, "run", frozen_example(Path(folder))))
 
 
 def compiling() -> None:
@@ -69,7 +69,7 @@ def changed_setting() -> None:
         scenarios = {
             "the demo": demo,
             "the demo, fitted to [observed]": demo.with_settings(_LAST_YEAR),
-            "1.1.1's defibrillators": cfrsim.load_scenario(_frozen_example(Path(folder))),
+            "1.1.1's defibrillators": cfrsim.load_scenario(frozen_example(Path(folder))),
         }
         for name, scenario in scenarios.items():
             prepared = cfrsim.prepare(scenario.with_settings({"samples": 20_000}))
@@ -90,7 +90,7 @@ def against_release() -> None:
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
         many_plans = folder / "many_plans.toml"
         many_plans.write_text(tomlkit.dumps(measure.demo() | {"samples": 10**6}), encoding="utf-8")
-        scenarios = {"27 policies": many_plans, "1.1.1's defibrillators": _frozen_example(folder)}
+        scenarios = {"27 policies": many_plans, "1.1.1's defibrillators": frozen_example(folder)}
         for label, scenario in scenarios.items():
             rounds = [[_per_incident(scenario, root) for root in (ROOT, folder)] for _ in range(3)]
             now_s, then_s = map(statistics.median, zip(*rounds, strict=True))
@@ -132,7 +132,7 @@ def _change_a_setting(prepared: cfrsim.PreparedScenario) -> float:
     return time.perf_counter() - start
 
 
-def _frozen_example(folder: Path) -> Path:
+def frozen_example(folder: Path) -> Path:
     """Copy 1.1.1's `defibrillators` to where it finds its data."""
     shutil.copytree(ROOT / "geodata" / "auckland", folder / "geodata" / "auckland")
     (folder / "scenarios").mkdir()
