@@ -7,7 +7,6 @@ import shapely
 from numpy.typing import NDArray
 
 from cfrsim.arrays import Floats, Ints, Shapes
-from cfrsim.city.surface import Pieces
 
 Coordinates = NDArray[np.floating]
 
@@ -31,11 +30,12 @@ class _Nodes(NamedTuple):
 class Quadtree:
     """At most `budget` squares, none smaller than `smallest_m` and none empty."""
 
-    def __init__(self, points: Pieces, budget: int, smallest_m: float) -> None:
-        x, y = points.frame[:, :2].T
+    def __init__(
+        self, x: Coordinates, y: Coordinates, weight: Floats, budget: int, smallest_m: float
+    ) -> None:
         self._step = smallest_m
         self._corner = [float(values.min() // smallest_m * smallest_m) for values in (x, y)]
-        nodes = _all_nodes(self._codes(x, y), points.weight)
+        nodes = _all_nodes(self._codes(x, y), weight)
         leaves = _leaves(nodes, budget)
         leaves = leaves[np.argsort(nodes.code[leaves] << 2 * nodes.level[leaves])]
         code = nodes.code[leaves]
@@ -73,7 +73,7 @@ class Quadtree:
         for shift, (values, corner) in enumerate(zip((x, y), self._corner, strict=True)):
             steps = np.floor((values.astype(float) - corner) / self._step).astype(np.int64)
             in_range = (steps >= 0) & (steps < 2**_BITS)
-            codes |= np.where(in_range, _SPREAD[steps % 2**_BITS] << shift, -1)
+            codes |= np.where(in_range, _SPREAD.take(steps, mode="clip") << shift, -1)
         return codes
 
 

@@ -50,6 +50,10 @@ def _add_travel(
         direct_s[j] = fetching_s[j] = np.inf
     for i in range(len(condition)):
         row = rows[condition[i]]
+        if row["travel.sigma"] == 0 and not len(by_aed_m):  # Free of branches, this is vectorised.
+            for j in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+                direct_s[j] = sets_off_s[j] + travel_s(row, direct_m[j])
+            continue
         for j in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
             if sets_off_s[j] == np.inf:
                 continue

@@ -12,7 +12,7 @@ import numpy as np
 from cfrsim.arrays import Floats, Shapes
 from cfrsim.city.city import City
 from cfrsim.city.quadtree import Quadtree
-from cfrsim.city.surface import Pieces, Surface
+from cfrsim.city.surface import Density, Pieces, Surface
 from cfrsim.city.zones import IN_ZONES
 from cfrsim.limits import MIN_GROUP
 from cfrsim.privacy import SQUARE_M
@@ -65,38 +65,43 @@ def make_cells(city: City, people: Surface | None, samples: int, smallest_m: flo
     surfaces += [city.volunteers.surface] + ([people] if people else [])
     dots = {each: _dots(each, budget * _POINTS_PER_CELL) for each in dict.fromkeys(surfaces)}
 
-    incidents = []
-    for period in city.periods:
-        pieces = dots[period.incidents.surface].scaled(period.share * period.incidents.amounts)
-        incidents.append(pieces.take(pieces.weight > 0))
-    tree = Quadtree(Pieces.joined(*incidents), budget, smallest_m)
+    yearly = [
+        dots[period.incidents.surface].scaled(period.share * period.incidents.amounts)
+        for period in city.periods
+    ]
+    x, y = np.concatenate([pieces.frame[:, :2] for pieces in yearly]).T
+    weight = np.concatenate([pieces.weight for pieces in yearly])
+    tree = Quadtree(x[weight > 0], y[weight > 0], weight[weight > 0], budget, smallest_m)
+    cell_of = {each: tree.locate(*own.pieces.frame[:, :2].T) for each, own in dots.items()}
 
-    def total(pieces: Pieces) -> Floats:
-        return tree.totals(pieces.frame[:, 0], pieces.frame[:, 1], pieces.weight)
+    def total(surface: Surface, by_dot: Floats) -> Floats:
+        return np.asarray(np.bincount(cell_of[surface], by_dot, len(tree) + 1)[:-1], float)
 
-    land = dots[people or city.periods[0].incidents.surface]
-    land_m2 = np.minimum(total(land.pieces._replace(weight=land.area_m2)), tree.size_m**2)
+    def amount(density: Density) -> Floats:
+        return total(density.surface, dots[density.surface].scaled(density.amounts).weight)
+
+    land = people or city.periods[0].incidents.surface
+    land_m2 = np.minimum(total(land, dots[land].area_m2), tree.size_m**2)
     roster = city.roster
     listed = tree.totals(roster.points.x, roster.points.y, np.ones(len(roster)))
-    sampled = total(dots[city.volunteers.surface].scaled(city.volunteers.amounts))
+    by_cell = [
+        Surface.grouped(pieces, cell_of[period.incidents.surface], len(tree))
+        for period, pieces in zip(city.periods, yearly, strict=True)
+    ]
     # An empty cell is withheld too, or the withheld ones would show where lone members live.
     withheld = (listed < MIN_GROUP) & (len(roster) > 0)
     return MapCells(
         shapes=city.projection.shapes_to_degrees(tree.squares()),
         size_m=tree.size_m,
         land_km2=land_m2 / 1e6,
-        population=total(land.scaled(people.totals)) if people else np.full(len(tree), np.nan),
-        volunteers=np.where(withheld, np.nan, listed + sampled),
-        design=_design(tree, incidents),
+        population=amount(Density(people, people.totals)) if people else np.full(len(tree), np.nan),
+        volunteers=np.where(withheld, np.nan, listed + amount(city.volunteers)),
+        design=_design(by_cell),
     )
 
 
-def _design(tree: Quadtree, incidents: list[Pieces]) -> Design:
-    """Return the design that has a stratum for each cell, given each period's incidents."""
-    surfaces = []
-    for pieces in incidents:
-        cell = tree.locate(pieces.frame[:, 0], pieces.frame[:, 1])
-        surfaces.append(Surface.grouped(pieces, cell, len(tree)))
+def _design(surfaces: list[Surface]) -> Design:
+    """Return the design that has a stratum for each cell, given each period's incidents by cell."""
     weights = np.array([surface.totals for surface in surfaces])
     wanted = np.ceil(np.round(_PER_REPLICATE * weights / weights.sum(axis=0), 6))
     return Design(
@@ -104,7 +109,7 @@ def _design(tree: Quadtree, incidents: list[Pieces]) -> Design:
         surfaces=surfaces,
         counts=np.where(weights > 0, np.maximum(wanted, _FEWEST_IN_PERIOD), 0).astype(np.int64),
         weights=weights,
-        groupings={"cell": Grouping.by_label(range(len(tree)))},
+        groupings={"cell": Grouping.by_label(range(weights.shape[1]))},
         strata_are_zones=False,
     )
 

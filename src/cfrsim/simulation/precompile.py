@@ -1,13 +1,14 @@
-"""Compiling some kernels in a second process, while the first reads the city and does the others.
+"""Getting some kernels ready on a second core, while the first reads the city.
 
-Numba compiles on one core. The second process only fills its cache on disk, so if that is late or
-fails, the first compiles those kernels itself.
+Numba compiles on one core, so a second process does part of that. It only fills Numba's cache on
+disk, and if it is late or fails, the first process compiles those kernels itself.
 """
 
 import atexit
 import os
 import subprocess
 import sys
+import threading
 from contextlib import suppress
 from functools import cache
 
@@ -28,8 +29,9 @@ from cfrsim.simulation.loops import count_alerts, count_minutes
 
 @cache
 def start_precompiling() -> None:
-    """Start the second process, at most once, unless its work has been done before."""
-    if not awaits_compiling(count_minutes):
+    """Start compiling in a second process or, if that was done before, loading in a thread."""
+    if not any(map(awaits_compiling, (count_patients, count_minutes, count_alerts))):
+        threading.Thread(target=precompile).start()
         return
     with suppress(OSError):
         process = subprocess.Popen(

@@ -39,7 +39,7 @@ _FEWEST_REPLICATES = 6
 _ENOUGH_REPLICATES = 12  # where they are too small to hold the usual incidents
 _SHARE_OF_SAMPLE = 0.024
 _MOST_INCIDENTS = 40_000
-_ANCHORING_INCIDENTS = 4000  # a gain hardly depends on the last digit of the curve's shift
+_ANCHORING_INCIDENTS = 1500  # The base case shares their noise, so the control variate removes it.
 
 
 def compare_columns(
@@ -257,7 +257,7 @@ def case_variants(
     setup: Setup, cases: Sequence[Case], design: Design, seed: int, runner: Runner
 ) -> Variants:
     """Return a setup's plans under each case, with survival tied to the observed in each."""
-    replicates = range(max(math.ceil(_ANCHORING_INCIDENTS / design.size), 2))
+    replicates = range(math.ceil(_ANCHORING_INCIDENTS / design.size))
     variants = setup.uncertainty.variants(setup.model, cases)
     return anchored(variants, design, seed, replicates, runner)
 

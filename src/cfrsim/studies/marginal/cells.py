@@ -40,8 +40,9 @@ class ValueCells:
 
     def __init__(self, setup: Setup, people: Pieces, most: int) -> None:
         self._projection = setup.model.city.projection
-        self.tree = Quadtree(people, most, smallest_cell_m(setup.scenario))
-        self.people = self.tree.totals(people.frame[:, 0], people.frame[:, 1], people.weight)
+        x, y = people.frame[:, :2].T
+        self.tree = Quadtree(x, y, people.weight, most, smallest_cell_m(setup.scenario))
+        self.people = self.tree.totals(x, y, people.weight)
 
     def pooled(self, sums: Floats, counts: Floats, wanted_ci: float) -> tuple[Floats, Floats]:
         """Return each cell's mean and its half-width, given sums and counts by cell and block.

@@ -54,8 +54,8 @@ def people_dots(setup: Setup) -> Pieces:
 
 def populated_places(people: Pieces) -> Candidates:
     """Return a site in each square of a grid: the dot that is nearest its people's centroid."""
-    tree = Quadtree(people, _MOST_PLACES, _SPACING_M)
     x, y = people.frame.T.astype(float)
+    tree = Quadtree(x, y, people.weight, _MOST_PLACES, _SPACING_M)
     square = tree.locate(x, y)
     weight = tree.totals(x, y, people.weight)
     centroid_x = tree.totals(x, y, people.weight * x) / weight
