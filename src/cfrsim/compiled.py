@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import TypeVar, cast
 
 import numba
 import numpy as np
@@ -42,7 +42,8 @@ def inlined(function: F) -> F:
 
 def awaits_compiling(kernel: Callable[..., object]) -> bool:
     """Return whether a kernel has a cache on disk, and no machine code in it yet."""
-    folder = cast(Any, kernel).stats.cache_path
+    stats = getattr(kernel, "stats", None)  # A plain function, with NUMBA_DISABLE_JIT, has none.
+    folder = None if stats is None else stats.cache_path
     return folder is not None and not any(Path(folder).glob(f"*{kernel.__qualname__}*.nbi"))
 
 
