@@ -6,6 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cfrsim.dispatch.alert_rule import pack_rules
+from cfrsim.dispatch.alertable import AlertBounds
 from cfrsim.dispatch.outcomes import MEASURES, add_outcomes
 from cfrsim.dispatch.replies import REPLY_NAMES, Replies
 from cfrsim.dispatch.scene import play_scenes
@@ -97,15 +98,19 @@ def play(incidents, policies, timeline=USUAL):
     reply = np.array([REPLY_NAMES.index(v.reply) for v in flat], np.int8)
     flags = [column(name, bool) for name in ("predicted_to_ignore", "fetching_s", "carries_aed")]
     drawn = np.array([tuple(timeline)] * len(incidents), TIMELINE)
+    zone = np.zeros(len(incidents), np.int64)
+    rule_of = np.arange(len(policies))[None, :]
+    rules = pack_rules([Policy(**policy).rule() for policy in policies])
     played = play_scenes(
         np.cumsum([0, *map(len, incidents)]),
         column("distance_m"),
         drawn,
         Replies(reply, column("reply_s"), column("reply_s"), *flags, np.zeros(len(flat), "f4")),
         Arrivals(column("arrival_s"), column("fetching_s")),
-        np.zeros(len(incidents), np.int64),
-        np.arange(len(policies))[None, :],
-        pack_rules([Policy(**policy).rule() for policy in policies]),
+        zone,
+        rule_of,
+        rules,
+        AlertBounds(rules, rule_of).at(zone, drawn),
     )
     sums = np.zeros((len(incidents), len(policies), len(MEASURES)))
     add_outcomes(sums, np.arange(len(sums)), drawn, played.scenes, CURVE, 300.0)

@@ -21,10 +21,8 @@ def pack_rules(rules: Sequence[Rule]) -> Records:
 def most_alerts(
     rule: Record, timeline: Record, distance_m: Floats, start: int, in_range: int
 ) -> int:
-    """Return how many of those in range a rule alerts, if nothing stops it."""
+    """Return how many of those in range a rule is allowed to alert."""
     limit: int = min(in_range, rule["max_alerts"])
-    if rule["later"] == 0 and not rule["replaces"]:
-        limit = min(limit, rule["first"])
     if rule["beat_ambulance"]:
         too_far_m = timeline["beats_ambulance_within_m"]
         while limit and distance_m[np.uint64(start + limit - 1)] >= too_far_m:

@@ -51,6 +51,16 @@ class AlertBounds:
 
 
 @inlined
+def count_alertable(
+    alertable: Alertable, i: int, distance_m: Floats, start: int, count: int
+) -> int:
+    """Return how many of incident `i`'s `count` volunteers are alertable."""
+    near = count_within(distance_m, start, count, alertable.within_m[i])
+    nearest: int = alertable.nearest[i]
+    return min(count, max(near, nearest))
+
+
+@inlined
 def count_within(distance_m: Floats, start: int, count: int, radius_m: float) -> int:
     """Return how many of `count` sorted distances are within a radius, by branchless bisection."""
     if count == 0 or distance_m[np.uint64(start + count - 1)] <= radius_m:

@@ -132,6 +132,7 @@ class Dispatcher:
             zone=incidents.zone,
             rule_of=self.rule_of,
             rules=self.rules,
+            alertable=self.alertable(incidents, timelines),
         )
 
     def add_outcomes(self, sums: Floats, group: Ints, timelines: Records, scenes: Records) -> None:

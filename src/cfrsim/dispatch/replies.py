@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from cfrsim import draws
 from cfrsim.arrays import Bools, Floats, Ints, Keys
 from cfrsim.compiled import compiled_without_allocation, inlined, mix, two_uniforms
-from cfrsim.dispatch.alertable import Alertable, count_within
+from cfrsim.dispatch.alertable import Alertable, count_alertable
 from cfrsim.dispatch.conditions import Conditions, draw_delay
 
 NONE = 0
@@ -118,9 +118,7 @@ def _draw(
     for i in range(len(keys)):
         row = conditions.rows[condition[i]]
         start = starts[i]
-        count = starts[i + 1] - start
-        near = count_within(distance_m, start, count, alertable.within_m[i])
-        count = min(count, max(near, alertable.nearest[i]))
+        count = count_alertable(alertable, i, distance_m, start, starts[i + 1] - start)
         key = mix(keys[i], draws.REPLIES)
         # Hoisted by hand, since the compiler must assume that the arrays alias the row.
         answer_base = row["replies.answer_base"]

@@ -7,7 +7,7 @@ import numpy as np
 from cfrsim.arrays import Bools, Floats, Ints, Record, Records
 from cfrsim.compiled import compiled_without_allocation, inlined
 from cfrsim.dispatch.alert_rule import find_replacement_times, most_alerts, send_later_alerts
-from cfrsim.dispatch.alertable import count_within
+from cfrsim.dispatch.alertable import Alertable, count_alertable, count_within
 from cfrsim.dispatch.replies import ACCEPT, Replies, never_unless
 from cfrsim.dispatch.travel import Arrivals
 
@@ -63,6 +63,7 @@ def play_scenes(
     zone: Ints,
     rule_of: Ints,
     rules: Records,
+    alertable: Alertable,
 ) -> DispatchResult:
     """Run every plan on every incident.
 
@@ -85,7 +86,19 @@ def play_scenes(
         responders_among=np.zeros(most + 1, np.int64),
         prefix_scenes=without_volunteers(most + 1).ravel(),
     )
-    _play(starts, distance_m, timelines, replies, arrivals, zone, rule_of, rules, scratch, result)
+    _play(
+        starts=starts,
+        distance_m=distance_m,
+        timelines=timelines,
+        replies=replies,
+        arrivals=arrivals,
+        zone=zone,
+        rule_of=rule_of,
+        rules=rules,
+        alertable=alertable,
+        scratch=scratch,
+        result=result,
+    )
     return result
 
 
@@ -99,45 +112,41 @@ def _play(
     zone: Ints,
     rule_of: Ints,
     rules: Records,
+    alertable: Alertable,
     scratch: _Workspace,
     result: DispatchResult,
 ) -> None:
-    scenes = result.scenes
     for i in range(len(zone)):
         timeline = timelines[i]
         start = starts[i]
         in_time_s = timeline["ambulance_s"] - timeline["triage_s"]  # from activation
 
-        # How many each plan has in range, and may alert. Consecutive plans often share a radius.
-        alertable = 0
+        count = starts[i + 1] - start
+        scanned = count_alertable(alertable, i, distance_m, start, count)
+        first_fetcher = _scan_volunteers(replies, arrivals, start, scanned, in_time_s, scratch)
+
+        # Consecutive plans often share these, so they are worked out again only on a change.
         radius_m = np.inf
-        in_range = count = starts[i + 1] - start
+        in_range = count
+        replacement_rule = (-1.0, False)
         for plan in range(rule_of.shape[1]):
             rule = rules[np.uint64(rule_of[zone[i], plan])]
             if rule["radius_m"] != radius_m:
                 radius_m = rule["radius_m"]
                 in_range = count_within(distance_m, start, count, radius_m)
-            limit = most_alerts(rule, timeline, distance_m, start, in_range)
-            scenes[i, plan]["in_range"] = in_range
-            scenes[i, plan]["alerts"] = limit
-            alertable = max(alertable, limit)
-        first_fetcher = _scan_volunteers(replies, arrivals, start, alertable, in_time_s, scratch)
-
-        replacement_rule = (-1.0, False)  # which they often share too
-        for plan in range(rule_of.shape[1]):
-            rule = rules[np.uint64(rule_of[zone[i], plan])]
-            scene = scenes[i, plan]
             if rule["replaces"] and (rule["timeout_s"], rule["predicts"]) != replacement_rule:
                 replacement_rule = rule["timeout_s"], rule["predicts"]
-                find_replacement_times(rule, replies, start, scratch.replaced_after_s, alertable)
-            first_batch = sent = min(rule["first"], scene["alerts"])
+                find_replacement_times(rule, replies, start, scratch.replaced_after_s, scanned)
+
+            limit = most_alerts(rule, timeline, distance_m, start, in_range)
+            first_batch = sent = min(rule["first"], limit)
             if rule["later"] > 0 or rule["replaces"]:
                 sent = send_later_alerts(
                     rule,
                     scratch.accepts_after_s,
                     scratch.replaced_after_s,
                     first_batch,
-                    scene["alerts"],
+                    limit,
                     result.alert_s,
                     scratch.due_s,
                     scratch.accepted_s,
@@ -149,12 +158,12 @@ def _play(
                 _give_roles(rule, arrivals, start, at_once, responders, scratch, result)
 
             # If the first batch goes direct, the scan has its scene. Add the others' arrivals.
-            scanned = 0 if has_fetchers else at_once
-            known = scratch.prefix_scenes[np.uint64(scanned)]
+            settled = 0 if has_fetchers else at_once
+            known = scratch.prefix_scenes[np.uint64(settled)]
             late = known["late_arrivals"]
             first_arrival_s = known["first_arrival_s"]
             first_aed_s = known["first_aed_s"]
-            for k in range(np.uint64(scanned), np.uint64(responders)):
+            for k in range(np.uint64(settled), np.uint64(responders)):
                 rank = np.uint64(scratch.responder_rank[k])
                 j = np.uint64(start) + rank
                 fetches = has_fetchers & result.fetches[rank]
@@ -166,6 +175,8 @@ def _play(
                 first_aed_s = min(first_aed_s, arrival_s + never_unless(brings_aed))
 
             everyone = scratch.prefix_scenes[np.uint64(responders)]
+            scene = result.scenes[i, plan]
+            scene["in_range"] = in_range
             scene["alerts"] = sent
             scene["with_accept"] = everyone["with_accept"]
             scene["arrivals"] = everyone["arrivals"]

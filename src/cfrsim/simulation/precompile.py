@@ -16,6 +16,7 @@ import numpy as np
 
 from cfrsim.compiled import awaits_compiling
 from cfrsim.dispatch.alert_rule import pack_rules
+from cfrsim.dispatch.alertable import Alertable
 from cfrsim.dispatch.dispatcher import NOTHING, Incidents
 from cfrsim.dispatch.histograms import count_patients
 from cfrsim.dispatch.outcomes import MEASURES, add_outcomes
@@ -67,6 +68,7 @@ def precompile() -> None:
         zone=none,
         rule_of=np.empty((0, 1), np.int64),
         rules=pack_rules([]),
+        alertable=Alertable.everyone(0),
     ).scenes
     sums = np.empty((0, 1, len(MEASURES)))
     count_patients(NOTHING, NOTHING, curve, timelines, scenes, of_rhythm=False)
