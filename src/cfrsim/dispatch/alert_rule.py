@@ -84,14 +84,14 @@ def send_later_alerts(
             break
         if soonest >= 0:
             pending -= 1
-            due_s[soonest] = due_s[pending]
-            alert_s[sent] = now
+            due_s[np.uint64(soonest)] = due_s[np.uint64(pending)]
+            alert_s[np.uint64(sent)] = now
             sent += 1
         else:
             sent = min(sent + batch_size, limit)
             batches += 1
             next_batch_s = (batches + 1) * interval_s
-            for rank in range(scheduled, sent):
+            for rank in range(np.uint64(scheduled), np.uint64(sent)):
                 alert_s[rank] = now
     return sent
 
@@ -102,10 +102,11 @@ def find_replacement_times(
 ) -> None:
     """Write how long a rule waits for each volunteer. A reply at the very timeout is in time."""
     for rank in range(count):
-        reply_s = replies.reply_s[start + rank]
-        wait_s = reply_s + never_unless(replies.reply[start + rank] == REJECT)
+        j = np.uint64(start + rank)
+        reply_s = replies.reply_s[j]
+        wait_s = reply_s + never_unless(replies.reply[j] == REJECT)
         wait_s = rule["timeout_s"] if reply_s > rule["timeout_s"] else wait_s
-        replaced_at_once = rule["predicts"] & replies.predicted_to_ignore[start + rank]
+        replaced_at_once = rule["predicts"] & replies.predicted_to_ignore[j]
         replaced_after_s[rank] = 0.0 if replaced_at_once else wait_s
 
 

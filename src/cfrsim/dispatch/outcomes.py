@@ -67,7 +67,8 @@ def _add(
 ) -> None:
     for i in range(len(group)):
         timeline = timelines[i]
-        row = np.uint64(group[i])
+        own_sums = sums[group[i]]
+        own_scenes = scenes[i]
         ambulance_s = timeline["ambulance_s"]
         in_time_s = ambulance_s - timeline["triage_s"]  # from activation, as a scene's times are
         be_first_s = professional_s(timeline) - timeline["triage_s"]
@@ -80,10 +81,10 @@ def _add(
         first_arrival_s = first_aed_s = np.nan
         chance = cpr_s = shock_s = useful_arrivals = 0.0
         covered = in_time = aed_in_time = first_on_scene = 0.0
-        for plan in range(scenes.shape[1]):
-            scene = scenes[i, plan]
+        for plan in range(len(own_scenes)):
+            scene = own_scenes[plan]
             arrivals = scene["arrivals"]
-            total = sums[row, plan]
+            total = own_sums[plan]
             total["volunteers_in_range"] += scene["in_range"]
             total["alerts"] += activation * scene["alerts"]
             total["with_accept"] += activation * scene["with_accept"]

@@ -130,22 +130,18 @@ def _draw(
         listed = 0
         for rank in range(count):
             j = np.uint64(start + rank)  # unsigned spares the check for a negative index
-            reply_luck, _ = two_uniforms(mix(key, 2 * rank))
+            reply_luck, delay_luck = two_uniforms(mix(key, 2 * rank))
             if rank < nearest_luck.shape[1]:
                 reply_luck = nearest_luck[i, rank]
             chance = answer_base + answer_slope * answer_chance[np.uint64(volunteer[j])]
             answers = reply_luck < chance
             accepts = reply_luck < chance * accept_share
             replies.reply[j] = REJECT * answers + (ACCEPT - REJECT) * accepts
+            if alertable.times_rejects:  # An accept's time is written over this one below.
+                delay_s = draw_delay(row["replies.reject_delay_s"], seconds, delay_luck)
+                replies.reply_s[j] = delay_s + never_unless(answers)
             listed_rank[np.uint64(listed)] = rank  # branchless append: kept only if it counts
             listed += accepts | lists_all
-
-        # When a reject comes. An accept's time is written over this one below.
-        reject_delay = row["replies.reject_delay_s"]
-        for rank in range(count if alertable.times_rejects else 0):
-            j = np.uint64(start + rank)
-            delay_s = draw_delay(reject_delay, seconds, two_uniforms(mix(key, 2 * rank))[1])
-            replies.reply_s[j] = delay_s + never_unless(replies.reply[j] != NONE)
 
         for k in range(listed):
             rank = listed_rank[k]

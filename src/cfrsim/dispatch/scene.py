@@ -129,8 +129,10 @@ def _play(
         radius_m = np.inf
         in_range = count
         replacement_rule = (-1.0, False)
-        for plan in range(rule_of.shape[1]):
-            rule = rules[np.uint64(rule_of[zone[i], plan])]
+        own_rules = rule_of[zone[i]]
+        own_scenes = result.scenes[i]
+        for plan in range(len(own_rules)):
+            rule = rules[np.uint64(own_rules[plan])]
             if rule["radius_m"] != radius_m:
                 radius_m = rule["radius_m"]
                 in_range = count_within(distance_m, start, count, radius_m)
@@ -175,7 +177,7 @@ def _play(
                 first_aed_s = min(first_aed_s, arrival_s + never_unless(brings_aed))
 
             everyone = scratch.prefix_scenes[np.uint64(responders)]
-            scene = result.scenes[i, plan]
+            scene = own_scenes[plan]
             scene["in_range"] = in_range
             scene["alerts"] = sent
             scene["with_accept"] = everyone["with_accept"]

@@ -7,7 +7,7 @@ does not compile them again.
 import numpy as np
 
 from cfrsim.arrays import Bools, Floats, Ints, Records
-from cfrsim.compiled import compiled_without_allocation
+from cfrsim.compiled import compiled_without_allocation, inlined
 from cfrsim.dispatch.dispatcher import Incidents
 
 
@@ -74,14 +74,19 @@ def count_minutes(
     for i in range(len(group)):
         ambulance_s = timelines[i]["ambulance_s"] - timelines[i]["triage_s"]
         own = counts[group[i]]
-        weight = weights[i]
-        for column in range(columns + 1):
-            time_s = scenes[i, column]["first_arrival_s"] if column < columns else ambulance_s
-            minute = int(np.ceil(min(time_s / 60, minutes + 1.0)))
-            chance = timelines[i]["activation"] if column < columns else 1.0
-            own[column, np.uint64(max(minute - 1, 0))] += weight * chance
-            if chance < 1:
-                own[column, minutes] += weight * (1 - chance)
+        own_scenes = scenes[i]
+        activated = weights[i] * timelines[i]["activation"]
+        for column in range(columns):
+            own[column, _minute(own_scenes[column]["first_arrival_s"], minutes)] += activated
+        for column in range(columns if activated < weights[i] else 0):
+            own[column, minutes] += weights[i] - activated
+        own[columns, _minute(ambulance_s, minutes)] += weights[i]
+
+
+@inlined
+def _minute(time_s: float, last: int) -> np.uint64:
+    """Return the minute in which a time falls, from 0. Its very end still belongs to a minute."""
+    return np.uint64(int(min(max(np.ceil(time_s / 60) - 1, 0.0), last)))
 
 
 @compiled_without_allocation
