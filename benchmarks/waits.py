@@ -25,17 +25,16 @@ DEMO = ROOT / "scenarios" / "auckland.toml"
 RELEASE = "c1b2fd6"  # 1.1.1
 _FLOOR = "import geopandas, numba, folium, rasterio, scipy.special"
 _LAST_YEAR = {"observed.with_accept": 0.5, "observed.with_arrival": 0.4}
-# Public names only, so that it runs under either version.
+# It times a run for each line of input. 1.1.1 gave `build_setup` another name.
 _TIME_THE_ENGINE = """
 import sys, time, warnings, cfrsim
+from cfrsim.simulation import run, runner, setup
 warnings.simplefilter("ignore")
-marks = []
-def mark(stage, done, total):
-    if stage == "Simulating":
-        marks.append(time.process_time())
-results = cfrsim.simulate(cfrsim.load_scenario(sys.argv[1]), workers=1, progress=mark)
-# The first task loads or compiles the kernels, so it is left out.
-print((marks[-1] - marks[1]) / (len(marks) - 2) * (len(marks) - 1) / results.samples)
+ready = (getattr(setup, "build_setup", None) or setup.prepare)(cfrsim.load_scenario(sys.argv[1]))
+for _ in sys.stdin:
+    start = time.process_time()
+    samples = run.Run(ready, runner.Runner(1), samples=320_000).samples
+    print((time.process_time() - start) / samples, flush=True)
 """
 
 
@@ -88,15 +87,21 @@ def against_release() -> None:
         folder = Path(name)
         archive = subprocess.check_output(["git", "archive", RELEASE, "src"], cwd=ROOT)
         subprocess.run(["tar", "-x", "-C", folder], input=archive, check=True)
-        many_plans = folder / "many_plans.toml"
-        many_plans.write_text(tomlkit.dumps(measure.demo() | {"samples": 10**6}), encoding="utf-8")
-        scenarios = {"27 policies": many_plans, "1.1.1's defibrillators": frozen_example(folder)}
+        scenarios = {"1.1.1's defibrillators": frozen_example(folder)}
+        cities = {"demo": measure.demo, "census": measure.census}
+        for city, tables in cities.items():
+            if city == "demo" or measure.reference_data():
+                path = scenarios[f"27 policies on the {city}"] = folder / f"{city}.toml"
+                path.write_text(tomlkit.dumps(tables()), encoding="utf-8")
         for label, scenario in scenarios.items():
-            rounds = [[_per_incident(scenario, root) for root in (ROOT, folder)] for _ in range(3)]
-            now_s, then_s = map(statistics.median, zip(*rounds, strict=True))
-            ratios = ", ".join(f"{then / now:.2f}" for now, then in rounds)
+            # The machine's speed drifts, so both stay loaded and take short turns.
+            with _engine(scenario, ROOT) as now, _engine(scenario, folder) as then:
+                turns = [(_per_incident(now), _per_incident(then)) for _ in range(16)][1:]
+            now_s, then_s = map(statistics.median, zip(*turns, strict=True))
+            low, middle, high = statistics.quantiles(then / now for now, then in turns)
             times = f"{now_s * 1e6:.2f} µs against {then_s * 1e6:.2f}"
-            print(f"  {label}: {times}; times as fast, by round: {ratios}", flush=True)
+            ratio = f"{middle:.2f} times as fast (quartiles {low:.2f} and {high:.2f})"
+            print(f"  {label}: {times}, {ratio}", flush=True)
 
 
 def _in_floors(name: str, target: float, job: Callable[[], float], rounds: int = 3) -> None:
@@ -140,8 +145,19 @@ def frozen_example(folder: Path) -> Path:
     return Path(shutil.copy(frozen, folder / "scenarios"))
 
 
-def _per_incident(scenario: Path, root: Path) -> float:
-    """Return the CPU seconds that the source under `root` takes for an incident."""
+def _engine(scenario: Path, root: Path) -> subprocess.Popen:
+    """Start a process that runs a scenario with the source under `root`."""
     path = os.pathsep.join([str(root / "src"), os.environ.get("PYTHONPATH", "")])
-    launch = [sys.executable, "-c", _TIME_THE_ENGINE, scenario]
-    return float(subprocess.check_output(launch, env=os.environ | {"PYTHONPATH": path}))
+    return subprocess.Popen(
+        [sys.executable, "-c", _TIME_THE_ENGINE, scenario],
+        env=os.environ | {"PYTHONPATH": path},
+        stdin=subprocess.PIPE,
+        stdout=subprocess.PIPE,
+        text=True,
+    )
+
+
+def _per_incident(engine: subprocess.Popen) -> float:
+    """Run once, and return the CPU seconds for an incident."""
+    print(file=engine.stdin, flush=True)
+    return float(engine.stdout.readline())

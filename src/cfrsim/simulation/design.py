@@ -17,6 +17,7 @@ from cfrsim.simulation.streams import Pass
 
 # Intervals come from the spread between replicates, which fewer would estimate badly.
 MIN_REPLICATES = 50
+PER_STRATUM = 4  # incidents in a replicate, so that tallying the strata costs little
 _SMALLEST_REPLICATE = 1000
 _MOST_FOR_VOLUNTEERS = 100_000  # incidents in a replicate, however many volunteers there are
 
@@ -75,6 +76,10 @@ class Design:
         kept = {name: self.groupings[name] for name in groupings}
         return replace(self, groupings=kept, place_groupings={})
 
+    def with_size(self, size: int) -> "Design":
+        """Return the same strata and groups, with about `size` incidents in a replicate."""
+        return replace(self, counts=allocate(self.weights, size))
+
     def means(self, sums: Floats) -> Floats:
         """Turn a replicate's sums, by period and stratum, into means with a row for each group.
 
@@ -131,16 +136,18 @@ class Design:
         )
 
 
-def zone_design(city: City, classes: Sequence[str], samples: int) -> tuple[Design, int]:
+def zone_design(
+    city: City, classes: Sequence[str], samples: int, *, per_volunteer: float = 0.5
+) -> tuple[Design, int]:
     """Return the design that is stratified by zone, and the number of replicates for `samples`.
 
     Its groupings are "zone", "all" and "class". A replicate's size does not grow with `samples`,
     and so neither does memory. It is large enough that drawing the volunteers and tallying the
-    zones stay a small part of its cost.
+    zones stay a small part of its cost, with up to `per_volunteer` incidents for each of them.
     """
     weights = city.incidents_per_year()
-    for_strata = 4 * int(np.count_nonzero(weights))
-    for_volunteers = min(int(city.volunteers_by_zone().sum()) // 2, _MOST_FOR_VOLUNTEERS)
+    for_strata = PER_STRATUM * int(np.count_nonzero(weights))
+    for_volunteers = min(int(per_volunteer * city.volunteers_by_zone().sum()), _MOST_FOR_VOLUNTEERS)
     largest = max(_SMALLEST_REPLICATE, for_strata, for_volunteers)
     fewest = max(MIN_REPLICATES, math.ceil(samples / largest))
     # A count that divides the samples gives exactly as many as were asked for.

@@ -17,7 +17,7 @@ from cfrsim.scenario.base import ALL
 from cfrsim.scenario.model import period_shares
 from cfrsim.simulation import cells
 from cfrsim.simulation.costs import ValueForMoney, value_for_money
-from cfrsim.simulation.design import MIN_REPLICATES, Design, PlaceGrouping, zone_design
+from cfrsim.simulation.design import MIN_REPLICATES, Design, PlaceGrouping
 from cfrsim.simulation.equity import GROUP
 from cfrsim.simulation.estimates import long_table
 from cfrsim.simulation.examples import Example, draw_examples
@@ -67,8 +67,7 @@ class Run:
         self._runner = runner
 
         model = setup.model
-        classes = setup.geography.zones.classes
-        design, replicates = zone_design(model.city, classes, self.samples_asked)
+        design, replicates = self.setup.run_design()
         design = replace(design, place_groupings=place_groupings or {})
         if setup.equity is not None:
             design = setup.equity.grouped(design)
@@ -189,8 +188,7 @@ class Run:
     def examples(self) -> list[Example]:
         """A synthetic incident for each class."""
         setup = self.setup.for_maps()
-        classes = self.setup.geography.zones.classes
-        design, _ = zone_design(setup.model.city, classes, self.samples_asked)
+        design, _ = setup.run_design()
         return draw_examples(setup, design, self.seed)
 
     @cached_property

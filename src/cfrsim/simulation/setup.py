@@ -32,7 +32,7 @@ from cfrsim.simulation.anchor import anchored
 from cfrsim.simulation.behaviour import Behaviours, ambulance_times, resolve_behaviours
 from cfrsim.simulation.blurred import Blurred, blur
 from cfrsim.simulation.cautions import check_setup
-from cfrsim.simulation.design import zone_design
+from cfrsim.simulation.design import Design, zone_design
 from cfrsim.simulation.equity import Equity, build_equity
 from cfrsim.simulation.model import Model, Plan
 from cfrsim.simulation.observed import fit_to_observed
@@ -67,6 +67,14 @@ class Setup:
     readings: list[str]  # how the files were read
     warnings: list[str]
     blurred: Blurred | None  # None where there is no address to hide
+
+    def run_design(self) -> tuple[Design, int]:
+        """Return the design of a run, and its number of replicates.
+
+        Whole zones need fewer draws of volunteers than the small places that a search compares.
+        """
+        classes = self.geography.zones.classes
+        return zone_design(self.model.city, classes, self.samples, per_volunteer=1)
 
     def with_options(self) -> "Setup":
         """Return the setup with each option as a further plan, and as a column of the model."""
@@ -162,8 +170,7 @@ def build_setup(scenario: Scenario, cache: StepCache | None = None) -> Setup:
 
 def with_observed_survival(setup: Setup, runner: Runner) -> Setup:
     """Tie survival under the first plan to `observed_survival`, on the run's own incidents."""
-    classes = setup.geography.zones.classes
-    design, replicates = zone_design(setup.model.city, classes, setup.samples)
+    design, replicates = setup.run_design()
     replicates = min(replicates, math.ceil(_MOST_ANCHORING_SAMPLES / design.size))
     variants = Variants.only(setup.model, setup.scenario.outcomes.observed_survival)
     variants = anchored(variants, design, setup.seed, range(replicates), runner)

@@ -14,7 +14,7 @@ import pandas as pd
 from cfrsim.arrays import Bools, Floats, Ints
 from cfrsim.city.ways import StraightLines
 from cfrsim.scenario.base import ALL
-from cfrsim.simulation.design import Design, allocate
+from cfrsim.simulation.design import Design
 from cfrsim.simulation.evaluation import Replicate, evaluate
 from cfrsim.simulation.loops import count_alerts
 from cfrsim.simulation.model import Model
@@ -49,11 +49,8 @@ def estimate_workload(setup: Setup, zone_design: Design, runner: Runner) -> Work
     budget = min(_EFFORT * setup.samples, _MOST_INCIDENTS)
     wanted = max(_INCIDENTS_PER_VOLUNTEER * city.volunteers_by_zone().sum(), _FEWEST_IN_HALF)
     in_half = min(wanted, budget / 4)
-    design = replace(
-        zone_design.only(ALL, "class", "zone"),
-        name=Pass.WORKLOAD,
-        counts=allocate(zone_design.weights, int(in_half / _TURNS) + 1),
-    )
+    design = zone_design.only(ALL, "class", "zone").with_size(int(in_half / _TURNS) + 1)
+    design = replace(design, name=Pass.WORKLOAD)
     sampled = city.volunteers.amounts.sum()
     enough = max(_ENOUGH_SAMPLED / max(sampled, 1), _ENOUGH_DRAWS)
     affordable = budget / (2 * _TURNS * design.size)

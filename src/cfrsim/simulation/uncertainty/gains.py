@@ -1,7 +1,7 @@
 """Each column's gain over another, with its range over the uncertain assumptions.
 
 The whole sample measures the gains under the scenario's own assumptions, the base case. Every other
-case repeats a small part of that sample, with the base case as a control variate.
+case has one small sample, on which the base case serves as a control variate.
 """
 
 import math
@@ -17,7 +17,7 @@ from cfrsim.arrays import Bools, Floats
 from cfrsim.dispatch.outcomes import MEASURES
 from cfrsim.scenario.base import ALL
 from cfrsim.simulation.anchor import anchored
-from cfrsim.simulation.design import Design
+from cfrsim.simulation.design import PER_STRATUM, Design
 from cfrsim.simulation.evaluation import Arrays, Replicate, evaluate
 from cfrsim.simulation.gain import Gain
 from cfrsim.simulation.loops import take_yearly_gains
@@ -155,12 +155,12 @@ class ColumnGains:
 
     @property
     def samples_per_case(self) -> int:
-        """How many incidents each case repeats."""
-        return self._case_replicates * self.totals.design.size
+        """How many incidents each case is simulated on."""
+        return self._case_replicates * self._case_design.size
 
     def under(self, cases: Sequence[Case], stage: str) -> CaseGains:
         """Return the gains under each of some cases."""
-        design = self.totals.design
+        design = self._case_design
         seed = self.setup.seed
         variants = case_variants(self.setup, [{}, *cases], design, seed, self.runner)
         found = evaluate(
@@ -189,11 +189,23 @@ class ColumnGains:
         return CaseGains(whole_area=whole_area, by_group=by_group)
 
     @property
+    def _case_incidents(self) -> float:
+        for_large_sample = min(_SHARE_OF_SAMPLE * self.totals.samples, _MOST_INCIDENTS)
+        return max(_USUAL_INCIDENTS, for_large_sample)
+
+    @cached_property
+    def _case_design(self) -> Design:
+        """The run's design, with smaller replicates if its own are too few for a case."""
+        design = self.totals.design
+        size = math.ceil(self._case_incidents / _FEWEST_REPLICATES)
+        size = max(size, PER_STRATUM * np.count_nonzero(design.counts))
+        return design.with_size(size) if size < design.size else design
+
+    @property
     def _case_replicates(self) -> int:
-        size = self.totals.design.size
-        usual = min(_USUAL_INCIDENTS / size, _ENOUGH_REPLICATES)
-        for_large_sample = min(_SHARE_OF_SAMPLE * self.totals.samples, _MOST_INCIDENTS) / size
-        return math.ceil(max(usual, for_large_sample, _FEWEST_REPLICATES))
+        wanted = round(self._case_incidents / self._case_design.size)
+        most = max(_ENOUGH_REPLICATES, math.ceil(_SHARE_OF_SAMPLE * self.totals.replicates))
+        return max(min(wanted, most), _FEWEST_REPLICATES)
 
     @cached_property
     def _differences(self) -> Estimate:
