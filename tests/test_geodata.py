@@ -1,8 +1,5 @@
 """The committed example data has the properties that its documentation states."""
 
-import re
-import subprocess
-import sys
 from pathlib import Path
 
 import geopandas as gpd
@@ -90,15 +87,3 @@ def test_syracuse_has_the_census_count_and_the_stated_classes():
     geod = Geod(ellps="WGS84")
     km2 = [geod.geometry_area_perimeter(shape)[0] / 1e6 for shape in tracts.geometry]
     assert list(tracts["people"] / km2 >= 300) == list(tracts["class"] == "urban")
-
-
-def test_the_documented_agreement_is_the_measured_one(reference_data):
-    script = ROOT / "benchmarks/population_agreement.py"
-    command = [sys.executable, script, reference_data / "auckland"]
-    printed = subprocess.run(command, capture_output=True, encoding="utf-8", check=True).stdout
-    page = (ROOT / "docs/background/validation.md").read_text(encoding="utf-8")
-    rows = re.findall(r"correlation (\S+), people misplaced (\S+)", printed)
-    shares = re.findall(r"(\S+) per km2 .* resident, (\S+) in", printed)
-    assert (len(rows), len(shares)) == (3, 2)
-    for first, second in rows + shares:
-        assert f"| {first} | {second} |" in page

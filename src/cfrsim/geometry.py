@@ -21,7 +21,7 @@ def convert(x: Floats, y: Floats, source: Any, target: Any) -> tuple[Floats, Flo
     """Return points in another system. Eastings come first, whatever either system says."""
     # pyproj takes an array of one value for a scalar, which NumPy deprecates.
     points = (x.tolist(), y.tolist()) if x.shape == (1,) else (x, y)
-    east, north = transformer(source, target).transform(*points)
+    east, north = _pipeline(source, target).transform(*points)
     return np.asarray(east), np.asarray(north)
 
 
@@ -29,6 +29,15 @@ def convert(x: Floats, y: Floats, source: Any, target: Any) -> tuple[Floats, Flo
 def transformer(source: Any, target: Any) -> pyproj.Transformer:
     """Return the conversion between two systems, eastings first. It is slow to make."""
     return pyproj.Transformer.from_crs(source, target, always_xy=True)
+
+
+@lru_cache(maxsize=32)
+def _pipeline(source: Any, target: Any) -> pyproj.Transformer:
+    """Return `transformer` as its bare steps, since pyproj makes it again in every new thread."""
+    whole = transformer(source, target)
+    # Where the steps depend on the place, there is no one definition.
+    has_steps = whole.definition.startswith("proj=pipeline")
+    return pyproj.Transformer.from_pipeline(whole.definition) if has_steps else whole
 
 
 def transformed(transform: Affine, x: ArrayLike, y: ArrayLike) -> tuple[Floats, Floats]:
