@@ -4,28 +4,26 @@ import subprocess
 import sys
 
 import cfrsim
-from cfrsim.dispatch import histograms, outcomes, scene
-from cfrsim.simulation import loops, precompile
+from cfrsim.simulation import precompile
 from tests.effort import less_effort
 from tests.towns import town
-
-KERNELS = [
-    scene._play,
-    histograms.count_patients,
-    outcomes._add,
-    loops.count_minutes,
-    loops.count_alerts,
-]
 
 
 @less_effort()
 def test_a_run_calls_the_kernels_with_the_precompiled_types():
-    scenario = town(assumptions="typical", samples=1000, outcomes={"observed_survival": 0.1})
-    assert len(cfrsim.simulate(scenario).workload)
-    compiled = [list(kernel.signatures) for kernel in KERNELS]
+    scenario = town(
+        assumptions="typical",
+        samples=1000,
+        outcomes={"observed_survival": 0.1},
+        options={"more": {"add_volunteers": 10}},
+    )
+    results = cfrsim.simulate(scenario)
+    assert len(results.workload)
+    assert len(results.sensitivity)
+    compiled = [list(kernel.signatures) for kernel in precompile.KERNELS]
     assert all(compiled)
     precompile.precompile()
-    assert [kernel.signatures for kernel in KERNELS] == compiled
+    assert [kernel.signatures for kernel in precompile.KERNELS] == compiled
 
 
 def test_the_second_process_starts_only_while_its_work_is_undone(monkeypatch):

@@ -15,23 +15,35 @@ from functools import cache
 import numpy as np
 
 from cfrsim.compiled import awaits_compiling
+from cfrsim.dispatch import outcomes, scene
 from cfrsim.dispatch.alert_rule import pack_rules
 from cfrsim.dispatch.alertable import Alertable
 from cfrsim.dispatch.dispatcher import NOTHING, Incidents
 from cfrsim.dispatch.histograms import count_patients
-from cfrsim.dispatch.outcomes import MEASURES, add_outcomes
 from cfrsim.dispatch.replies import Replies
-from cfrsim.dispatch.scene import play_scenes
 from cfrsim.dispatch.timeline import TIMELINE
 from cfrsim.dispatch.travel import Arrivals
 from cfrsim.scenario.survival import Curve
-from cfrsim.simulation.loops import count_alerts, count_minutes
+from cfrsim.simulation import loops, tally
+
+KERNELS = (
+    scene._play,
+    count_patients,
+    tally._add,
+    loops._merge,
+    outcomes._add,
+    loops.count_minutes,
+    loops.multiply_sparse,
+    loops.take_yearly_gains,
+    loops.count_alerts,
+)
 
 
 @cache
 def start_precompiling() -> None:
     """Start compiling in a second process or, if that was done before, loading in a thread."""
-    if not any(map(awaits_compiling, (count_patients, count_minutes, count_alerts))):
+    # A thread must not compile, because Numba then swallows the readers' warnings.
+    if not any(map(awaits_compiling, KERNELS)):
         threading.Thread(target=precompile).start()
         return
     with suppress(OSError):
@@ -59,7 +71,7 @@ def precompile() -> None:
     )
     timelines = np.empty(0, TIMELINE)
     curve = Curve(intercept=0.0)
-    scenes = play_scenes(
+    scenes = scene.play_scenes(
         starts=incidents.starts,
         distance_m=NOTHING,
         timelines=timelines,
@@ -70,11 +82,15 @@ def precompile() -> None:
         rules=pack_rules([]),
         alertable=Alertable.everyone(0),
     ).scenes
-    sums = np.empty((0, 1, len(MEASURES)))
+    sums = np.empty((0, 1, len(outcomes.MEASURES)))
     count_patients(NOTHING, NOTHING, curve, timelines, scenes, of_rhythm=False)
-    add_outcomes(sums, none, timelines, scenes, curve, coverage_s=0.0)
-    count_minutes(sums, none, NOTHING, timelines, scenes)
-    count_alerts(table, table, none, np.empty(0, bool), incidents, scenes, none, NOTHING)
+    tally.Tally.empty(sums.shape).add(sums)
+    loops.merge_by_distance(incidents.starts, none, incidents.starts, none, NOTHING)
+    outcomes.add_outcomes(sums, none, timelines, scenes, curve, coverage_s=0.0)
+    loops.count_minutes(sums, none, NOTHING, timelines, scenes)
+    loops.multiply_sparse(incidents.starts, none, NOTHING, table, table)
+    loops.take_yearly_gains(sums[None], table, 0, table, table)
+    loops.count_alerts(table, table, none, np.empty(0, bool), incidents, scenes, none, NOTHING)
 
 
 if __name__ == "__main__":
