@@ -15,6 +15,7 @@ def test_a_run_calls_the_kernels_with_the_precompiled_types():
         assumptions="typical",
         samples=1000,
         outcomes={"observed_survival": 0.1},
+        uncertain={"defaults": True},
         options={"more": {"add_volunteers": 10}},
     )
     results = cfrsim.simulate(scenario)
