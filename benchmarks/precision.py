@@ -1,6 +1,6 @@
 """What the small samples behind the ranges, the map and the workload cost in precision.
 
-Each is held against a far larger sample, on 1.1.1's `defibrillators`. It takes a few minutes.
+Each is held against a far larger sample, on 1.1.1's `defibrillators`. It takes some minutes.
 """
 
 import tempfile
