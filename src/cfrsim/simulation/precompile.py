@@ -9,6 +9,7 @@ import os
 import subprocess
 import sys
 import threading
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 
@@ -26,7 +27,7 @@ from cfrsim.dispatch.travel import Arrivals
 from cfrsim.scenario.survival import Curve
 from cfrsim.simulation import loops, tally
 
-KERNELS = (
+KERNELS: tuple[Callable[..., object], ...] = (
     scene._play,
     count_patients,
     tally._add,

@@ -198,7 +198,7 @@ class ColumnGains:
         """The run's design, with smaller replicates if its own are too few for a case."""
         design = self.totals.design
         size = math.ceil(self._case_incidents / _FEWEST_REPLICATES)
-        size = max(size, PER_STRATUM * np.count_nonzero(design.counts))
+        size = max(size, PER_STRATUM * int(np.count_nonzero(design.counts)))
         return design.with_size(size) if size < design.size else design
 
     @property
