@@ -8,7 +8,6 @@ import atexit
 import os
 import subprocess
 import sys
-import threading
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -42,10 +41,8 @@ KERNELS: tuple[Callable[..., object], ...] = (
 
 @cache
 def start_precompiling() -> None:
-    """Start compiling in a second process or, if that was done before, loading in a thread."""
-    # A thread must not compile, because Numba then swallows the readers' warnings.
+    """Start the second process, at most once, unless its work has been done before."""
     if not any(map(awaits_compiling, KERNELS)):
-        threading.Thread(target=precompile).start()
         return
     with suppress(OSError):
         process = subprocess.Popen(
