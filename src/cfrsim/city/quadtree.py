@@ -54,9 +54,9 @@ class Quadtree:
         square = np.searchsorted(self._first, codes, side="right") - 1
         return np.where((square >= 0) & (codes < self._end[square]), square, len(self))
 
-    def totals(self, x: Coordinates, y: Coordinates, weight: Floats) -> Floats:
-        """Return the points' weight in each square."""
-        return np.bincount(self.locate(x, y), weight, len(self) + 1)[:-1].astype(float)
+    def totals(self, square: Ints, weight: Floats | None = None) -> Floats:
+        """Return the weight in each square, or the count, of points that `locate` has placed."""
+        return np.bincount(square, weight, len(self) + 1)[:-1].astype(float)
 
     def squares(self) -> Shapes:
         """Return the squares as polygons."""

@@ -74,16 +74,14 @@ def make_cells(city: City, people: Surface | None, samples: int, smallest_m: flo
     tree = Quadtree(x[weight > 0], y[weight > 0], weight[weight > 0], budget, smallest_m)
     cell_of = {each: tree.locate(*own.pieces.frame[:, :2].T) for each, own in dots.items()}
 
-    def total(surface: Surface, by_dot: Floats) -> Floats:
-        return np.asarray(np.bincount(cell_of[surface], by_dot, len(tree) + 1)[:-1], float)
-
     def amount(density: Density) -> Floats:
-        return total(density.surface, dots[density.surface].scaled(density.amounts).weight)
+        scaled = dots[density.surface].scaled(density.amounts)
+        return tree.totals(cell_of[density.surface], scaled.weight)
 
     land = people or city.periods[0].incidents.surface
-    land_m2 = np.minimum(total(land, dots[land].area_m2), tree.size_m**2)
+    land_m2 = np.minimum(tree.totals(cell_of[land], dots[land].area_m2), tree.size_m**2)
     roster = city.roster
-    listed = tree.totals(roster.points.x, roster.points.y, np.ones(len(roster)))
+    listed = tree.totals(tree.locate(roster.points.x, roster.points.y))
     by_cell = [
         Surface.grouped(pieces, cell_of[period.incidents.surface], len(tree))
         for period, pieces in zip(city.periods, yearly, strict=True)

@@ -42,7 +42,7 @@ class ValueCells:
         self._projection = setup.model.city.projection
         x, y = people.frame[:, :2].T
         self.tree = Quadtree(x, y, people.weight, most, smallest_cell_m(setup.scenario))
-        self.people = self.tree.totals(x, y, people.weight)
+        self.people = self.tree.totals(self.tree.locate(x, y), people.weight)
 
     def pooled(self, sums: Floats, counts: Floats, wanted_ci: float) -> tuple[Floats, Floats]:
         """Return each cell's mean and its half-width, given sums and counts by cell and block.

@@ -57,9 +57,9 @@ def populated_places(people: Pieces) -> Candidates:
     x, y = people.frame.T.astype(float)
     tree = Quadtree(x, y, people.weight, _MOST_PLACES, _SPACING_M)
     square = tree.locate(x, y)
-    weight = tree.totals(x, y, people.weight)
-    centroid_x = tree.totals(x, y, people.weight * x) / weight
-    centroid_y = tree.totals(x, y, people.weight * y) / weight
+    weight = tree.totals(square, people.weight)
+    centroid_x = tree.totals(square, people.weight * x) / weight
+    centroid_y = tree.totals(square, people.weight * y) / weight
     distance_m = np.hypot(x - centroid_x[square], y - centroid_y[square])
     order = np.lexsort((distance_m, square))
     _, first_in_square = np.unique(square[order], return_index=True)

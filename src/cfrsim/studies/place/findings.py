@@ -92,8 +92,9 @@ class SiteFindings:
         """A row per square that holds candidates, with the mean of what each alone would add."""
         cells = ValueCells(self.context.setup, self.advice.people, _MOST_CELLS)
         x, y, _ = self.advice.candidates.sites.points
-        count = cells.tree.totals(x, y, np.ones(len(x)))
-        total = cells.tree.totals(x, y, self.advice.ranking.gain_alone)
+        square = cells.tree.locate(x, y)
+        count = cells.tree.totals(square)
+        total = cells.tree.totals(square, self.advice.ranking.gain_alone)
         table = cells.table(gain=total / np.maximum(count, 1))
         return table[count > 0].reset_index(drop=True)
 

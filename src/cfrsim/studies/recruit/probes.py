@@ -211,12 +211,13 @@ def _collect_worth(
         gain += np.bincount(found.item, found.gain * shares[found.incident], len(gain))
 
     home = probes.home
+    cell = cells.locate(home.x, home.y)
     zone_gain = np.bincount(home.zone, gain, len(probes_by_zone)) / np.maximum(probes_by_zone, 1)
     arrays = {
         "level": np.array([level]),
         "zone_gain": zone_gain,
-        "cell_gain": cells.totals(home.x, home.y, gain),
-        "cell_probes": cells.totals(home.x, home.y, np.ones(len(gain))),
+        "cell_gain": cells.totals(cell, gain),
+        "cell_probes": cells.totals(cell),
     }
     return {name: values[:, None, None] for name, values in arrays.items()}
 
