@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-from scipy.special import expit, logit
+import scipy
 
 from cfrsim.arrays import Floats
 from cfrsim.dispatch.histograms import LOG_ODDS, count_patients
@@ -19,7 +19,6 @@ from cfrsim.simulation.runner import Runner
 from cfrsim.simulation.variants import Variants
 
 _WIDEST_SHIFT = 60.0
-_MOST_STEPS = 200
 _THINNING = 5
 
 
@@ -75,23 +74,14 @@ def _with_survival(model: Model, observed: float | None, scores: Floats) -> Mode
 def _shift_to(total: float, shares: Floats) -> float:
     """Return the shift of `LOG_ODDS` at which the chances of `shares` come nearest to a total."""
 
-    def expected(shift: float) -> float:
-        return float(shares @ expit(LOG_ODDS + shift))
+    def excess(shift: float) -> float:
+        return float(shares @ scipy.special.expit(LOG_ODDS + shift)) - total
 
-    if expected(-_WIDEST_SHIFT) >= total:
+    if excess(-_WIDEST_SHIFT) >= 0:
         return -_WIDEST_SHIFT
-    if expected(_WIDEST_SHIFT) <= total:
+    if excess(_WIDEST_SHIFT) <= 0:
         return _WIDEST_SHIFT
-    # A sum of logistic curves has nearly linear log-odds, so this fixed-point iteration is quick.
-    # Importing scipy.optimize would take longer than all of a run's shifts.
-    wanted = logit(total / shares.sum())
-    shift = 0.0
-    for _ in range(_MOST_STEPS):
-        step = wanted - logit(expected(shift) / shares.sum())
-        shift += step
-        if abs(step) < 1e-10:
-            break
-    return float(shift)
+    return float(scipy.optimize.brentq(excess, -_WIDEST_SHIFT, _WIDEST_SHIFT, xtol=1e-10))
 
 
 def _collect(of_rhythm: bool, replicate: Replicate) -> Arrays:

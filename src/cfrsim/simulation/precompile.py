@@ -1,4 +1,4 @@
-"""Getting some kernels ready on a second core, while the first reads the city.
+"""Compiling some kernels on a second core, while the first reads the city.
 
 Numba compiles on one core, so a second process does part of that. It only fills Numba's cache on
 disk, and if it is late or fails, the first process compiles those kernels itself.
