@@ -21,7 +21,7 @@ def delay_values(delay: Delay) -> Floats:
         tables.append(table)
         weights.append(np.full(len(table), part.weight / len(table)))
     values = np.concatenate(tables)
-    order = np.argsort(values)
+    order = np.argsort(values, kind="stable")  # which merges the sorted tables in linear time
     cumulative = np.cumsum(np.concatenate(weights)[order])
     picked = np.searchsorted(cumulative, mid_shares(_QUANTILES) * cumulative[-1])
     return np.asarray(values[order][picked])

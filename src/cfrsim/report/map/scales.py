@@ -4,6 +4,7 @@ A scale is worked out once from the values of all plans and periods, so colours 
 """
 
 import math
+from functools import cache
 from typing import TypedDict
 
 import numpy as np
@@ -35,7 +36,7 @@ def sequential(
     breaks = _logarithmic_breaks(known[known > 0]) if skewed else []
     if len(breaks) < 3:
         breaks = _linear_breaks(known, fine_start=fine_start)
-    return _scale(breaks, color_brewer(scheme, len(breaks) + 1))
+    return _scale(breaks, list(_colours(scheme, len(breaks) + 1)))
 
 
 def in_minutes(seconds: ArrayLike, scheme: str) -> Scale:
@@ -50,7 +51,7 @@ def diverging(values: ArrayLike, *, more_is_better: bool = True) -> Scale:
     sizes = np.abs(_known(values))
     reach = np.quantile(sizes[sizes > 0], 0.95) if sizes.any() else 1.0
     step = round_step(reach / 5)
-    colours = color_brewer("PuOr", 9)
+    colours = list(_colours("PuOr", 9))
     del colours[4]  # The neutral middle is kept for changes within noise.
     breaks = [i * step for i in range(-3, 4)]
     return _scale(breaks, colours if more_is_better else colours[::-1], signed=True)
@@ -89,6 +90,12 @@ def _logarithmic_breaks(positive: Floats) -> list[float]:
         if len(breaks) < _MOST_BREAKS:
             break
     return breaks[1 - _MOST_BREAKS :]
+
+
+@cache
+def _colours(scheme: str, count: int) -> tuple[str, ...]:
+    """Return a ColorBrewer scheme. Branca reads three files for each."""
+    return tuple(color_brewer(scheme, count))
 
 
 def _scale(breaks: list[float], colours: list[str], *, signed: bool = False) -> Scale:
