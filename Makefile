@@ -46,6 +46,10 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --no-compile --editable ".[docs]"
 	touch $@ .venv/base
 
+# uv installs in seconds what takes pip most of a minute. It does not read pip's settings, so
+# where only those reach a package index, pip takes over.
 .venv/dev: pyproject.toml | $(BIN)/python
-	$(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
+	$(BIN)/python -m pip install --quiet "uv>=0.13,<0.14"
+	$(BIN)/uv pip install --quiet --python $(BIN)/python --editable ".[dev]" \
+		|| $(BIN)/python -m pip install --quiet --no-compile --editable ".[dev]"
 	touch $@ .venv/base .venv/app
