@@ -5,7 +5,6 @@
 Without names it renews them all. It needs the extra "dev" and Chromium.
 """
 
-import shutil
 import sys
 import tempfile
 import warnings
@@ -19,7 +18,7 @@ from scipy.spatial import KDTree
 
 from cfrsim import InputWarning, Scenario
 from tests.app.running import LAPTOP, go_to, running_app, settle, type_in
-from tests.browser import QUIET
+from tests.browser import QUIET, find_chromium
 
 IMAGES = Path(__file__).resolve().parents[1] / "docs" / "images"
 MOST_BYTES = 200_000
@@ -96,7 +95,7 @@ def main() -> None:
         running_app(Path(folder) / "study") as server,
         sync_playwright() as playwright,
     ):
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
+        browser = playwright.chromium.launch(executable_path=find_chromium(), args=QUIET)
         page = browser.new_page(viewport=LAPTOP, reduced_motion="reduce")
         page.goto(server.address)
         settle(page)

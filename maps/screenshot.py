@@ -12,7 +12,7 @@ from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
-from tests.browser import QUIET
+from tests.browser import QUIET, find_chromium
 
 MAPS = Path(__file__).resolve().parent
 PICTURE = MAPS.parent / "docs/images/page.png"
@@ -23,7 +23,7 @@ def main() -> None:
     source = MAPS / "auckland.html"
     shutil.copyfile(MAPS / "auckland" / "index.html", source)
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"), args=QUIET)
+        browser = playwright.chromium.launch(executable_path=find_chromium(), args=QUIET)
         page = browser.new_page(viewport=SCREEN)
         page.goto(source.as_uri())
         page.screenshot(path=PICTURE)

@@ -1,10 +1,8 @@
-"""Open pages from disk in the system's Chromium.
-
-Import both fixtures: ``from tests.browser import browser, open_page  # noqa: F401``.
-"""
+"""Open pages from disk in the system's Chromium. conftest.py offers the fixtures to every test."""
 
 import shutil
 from collections import defaultdict
+from contextlib import ExitStack
 
 import pytest
 
@@ -35,20 +33,57 @@ QUIET = [
 ]
 
 
-# Module scope: playwright holds an event loop, which must be gone before Dask's tests start.
-@pytest.fixture(scope="module")
-def browser():
-    sync_api = pytest.importorskip("playwright.sync_api")
-    names = ("chromium", "chromium-browser", "google-chrome")
-    program = next(filter(None, map(shutil.which, names)), None)
-    if program is None:
-        pytest.skip("Chromium is not installed")
-    with sync_api.sync_playwright() as playwright:
+def find_chromium():
+    """Return the browser's path, or None. The build without a window is the quickest."""
+    names = ("chromium-headless-shell", "chromium", "chromium-browser", "google-chrome")
+    return next(filter(None, map(shutil.which, names)), None)
+
+
+class SharedBrowser:
+    """Starts Chromium when a test first needs it, and keeps it: a start takes seconds."""
+
+    def __init__(self):
+        self._chromium = None
+        self._running = ExitStack()
+
+    def get(self):
+        if self._chromium is None:
+            self._chromium = self._start()
+        return self._chromium
+
+    def close(self):
+        self._running.close()
+        self._chromium = None
+
+    def _start(self):
+        sync_api = pytest.importorskip("playwright.sync_api")
+        program = find_chromium()
+        if program is None:
+            pytest.skip("Chromium is not installed")
+        playwright = self._running.enter_context(sync_api.sync_playwright())
         chromium = playwright.chromium.launch(executable_path=program, args=QUIET)
+        self._running.callback(chromium.close)
         # By whether they run scripts. A new tab costs more than most tests, so these are reused.
         chromium.idle_tabs = defaultdict(list)
-        yield chromium
-        chromium.close()
+        return chromium
+
+
+@pytest.fixture(scope="session")
+def shared_browser():
+    shared = SharedBrowser()
+    yield shared
+    shared.close()
+
+
+@pytest.fixture
+def browser(shared_browser):
+    return shared_browser.get()
+
+
+@pytest.fixture
+def without_browser(shared_browser):
+    """Playwright holds this thread's event loop, which must be free when a Dask cluster starts."""
+    shared_browser.close()
 
 
 @pytest.fixture

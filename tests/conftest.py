@@ -9,6 +9,8 @@ from hypothesis import HealthCheck, settings
 
 import cfrsim
 from tests import effort
+from tests.browser import browser, open_page, shared_browser, without_browser  # noqa: F401
+from tests.every_study import every_study  # noqa: F401
 
 settings.register_profile(
     "seeded",
@@ -20,6 +22,11 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 gc.set_threshold(100_000)  # as the command does: the libraries' objects make collections slow
+
+
+def pytest_collection_modifyitems(items):
+    # The first of two workers takes these, which need no kernel, while the other compiles.
+    items.sort(key=lambda item: item.path.parent.name not in ("inputs", "scenario"))
 
 
 def pytest_collection_finish():

@@ -11,6 +11,8 @@ import pytest
 from cfrsim.simulation.uncertainty.cases import Uncertainty
 
 LESS_EFFORT = {
+    "city.streets.build._TARGETS": 400,
+    "city.streets.build._PEOPLE_SAMPLED": 6000,
     "city.streets.shortest_paths._MOST_NODES_IN_BOUND": 2000,
     "report.city_view._SAMPLES_FOR_CELLS": 2000,
     "report.map.land._MOST_PIXELS_ACROSS": 200,
@@ -23,7 +25,10 @@ LESS_EFFORT = {
     "simulation.uncertainty.gains._ENOUGH_REPLICATES": 2,
     "simulation.uncertainty.gains._ANCHORING_INCIDENTS": 500,
     "studies.optimize.search._MOST_ROUNDS": 1,
+    "studies.place.candidates._SPACING_M": 500,
+    "studies.place.search._SEARCH_EFFORT": 1,
     "studies.place.simple_rules._RADII_M": (300, 1200),
+    "studies.predict.contest._FOREST_TREES": 10,
     "studies.recruit.search._ROUND_WEIGHTS": (1,),
 }
 

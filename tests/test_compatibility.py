@@ -14,7 +14,6 @@ import cfrsim
 from cfrsim.cli.app import command_line
 from cfrsim.scenario.keys import table_within
 from cfrsim.studies.example import BUNDLED
-from tests.effort import less_effort
 from tests.towns import boxes, town
 
 DATA = Path(__file__).parent / "data"
@@ -28,8 +27,6 @@ RELEASES = {
 # Today's figures, where a seed no longer gives the incidents that it gave in the release.
 DIGITS = json.loads((DATA / "seeded_digits.json").read_text(encoding="utf-8"))
 each_release = pytest.mark.parametrize("promises", RELEASES.values(), ids=["1.0", "1.1", "1.2"])
-LOG = BUNDLED / "geodata/logs/synthetic_alerts.csv"
-FETCH = {"fetch": {"default": {"policy": "send_all", "roles": ["fetch"]}}}
 
 
 def arguments(function):
@@ -66,67 +63,20 @@ def scenario_keys(model=cfrsim.Scenario, found=None):
     return found
 
 
-def studies_of_a_priced_town(folder):
-    """The studies whose files come only with prices, groups and last year's counts."""
-    folder.mkdir()
-    bounds = [(0, 0, 4000, 4000), (4000, 0, 10_000, 4000)]
-    zones = boxes(bounds, name=["Town", "Hills"], people=[48_000, 6000], poverty=[1, 9])
-    zones.to_file(file := folder / "town.gpkg")
-    new = cfrsim.new(
-        folder / "town.toml",
-        zones=file,
-        population=file,
-        volunteers=150,
-        aeds=10,
-        aed_price={"per_year": 100},
-        volunteer_price={"per_year": 20},
-        equity="poverty",
-        worst="high",
-        last_year={"activations": 50, "with_arrival": 30},
-        settings={"population.value": "people", "equity.groups": 2, "samples": 2000},
-    )
-    prepared = cfrsim.prepare(new.scenario)
-    return {
-        "new": new,
-        "prepare": prepared,
-        "priced_run": cfrsim.simulate(prepared),
-        "decide": cfrsim.decide(prepared, add_aeds=10, add_volunteers=200, from_plans=True),
-    }
-
-
 def a_question():
     with pytest.raises(cfrsim.Question) as asked:
         cfrsim.prepare(town(population=boxes([(0, 0, 10_000, 4000)], day=[900], night=[800])))
     return asked.value
 
 
-def outputs(folder):
-    """Run every study, and return its object's attributes and its files' columns."""
-    roster = pd.DataFrame({"lon": [174.71, 174.72] * 5, "lat": -36.89})
-    small = town(samples=5000, when={"night": {"share": 0.3}})
-    studies = {
-        "run": cfrsim.simulate(small.replace(volunteers={"file": roster})),
-        "check": cfrsim.check(small),
-        "circle": cfrsim.circle([5], samples=1000),
-        "calibrate": cfrsim.calibrate(LOG),
-        "predict": cfrsim.predict(pd.read_csv(LOG)[:600]),
-        "classify": cfrsim.classify(small),
-        "optimize": cfrsim.optimize(small, from_plans=True),
-        "recruit": cfrsim.recruit(small, add=10),
-        "place": cfrsim.place(small.replace(aeds={"count": 5}, plans=FETCH), add=2),
-        **studies_of_a_priced_town(folder / "inputs"),
-        "question": (question := a_question()),
-        "candidate": question.candidates[0],
-    }
-    found = {"prepare.provenance": list(studies["prepare"].provenance)}
-    for name, study in studies.items():
-        found[name] = [attribute for attribute in dir(study) if attribute[0] != "_"]
-        if hasattr(study, "save"):
-            study.save(
-                folder / "out" / name,
-                **({"per_volunteer": True} if name in ("run", "predict") else {}),
-            )
-    for path in sorted(folder.glob("out/*/[!.]*")):
+def outputs(every_study):
+    """Return each result's attributes, and the columns of its files."""
+    question = a_question()
+    objects = every_study.results | {"question": question, "candidate": question.candidates[0]}
+    found = {"prepare.provenance": list(objects["prepare"].provenance)}
+    for name, each in objects.items():
+        found[name] = [attribute for attribute in dir(each) if attribute[0] != "_"]
+    for path in sorted(every_study.out.glob("*/[!.]*")):
         key = f"{path.parent.name}/{path.name}"
         found[key] = list(pd.read_csv(path).columns) if path.suffix == ".csv" else []
         if path.suffix == ".json":
@@ -182,9 +132,8 @@ def test_scenario_keys(promises):
     assert [k for k in promises["scenario"].values() if not any(set(k) <= t for t in tables)] == []
 
 
-@less_effort()
-def test_attributes_files_and_columns(tmp_path):
-    found = outputs(tmp_path)
+def test_attributes_files_and_columns(every_study):
+    found = outputs(every_study)
     for promises in RELEASES.values():
         assert_kept(promises["outputs"], found)
         for name, columns in promises["outputs"].items():

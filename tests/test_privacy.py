@@ -59,10 +59,10 @@ def roster(corner):
     return {"volunteers": {"file": addresses(corner, each=6)}, "aeds": {"count": 30}}
 
 
-def calls(corner):
+def roster_and_calls(corner):
     seconds = np.repeat([300, 900, 500, 1400], 30) + np.arange(120)
     table = addresses(corner, each=30).assign(response_s=seconds).sample(frac=1, random_state=0)
-    return {"ambulance": {"calls": {"file": table, "column": "response_s"}}, "aeds": {"count": 30}}
+    return roster(corner) | {"ambulance": {"calls": {"file": table, "column": "response_s"}}}
 
 
 def study(tables):
@@ -127,8 +127,7 @@ def decide(scenario, out):
     [
         (run, only_incidents),
         (run, following_incidents),
-        (run, roster),
-        (run, calls),
+        (run, roster_and_calls),
         (place, only_incidents),
         (place, roster),
         (recruit, following_incidents),

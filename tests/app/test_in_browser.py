@@ -9,7 +9,7 @@ import pytest
 import cfrsim
 from tests.app.running import LAPTOP, LONGEST_WAIT_MS, go_to, running_app, settle, type_in
 from tests.app.town import FILES, HILLS
-from tests.browser import browser, overflows  # noqa: F401
+from tests.browser import overflows
 
 pytestmark = pytest.mark.usefixtures("less_effort")
 
@@ -23,7 +23,7 @@ DROP = """([key, name, text]) => {
 
 
 @pytest.fixture
-def open_tab(browser, tmp_path):  # noqa: F811
+def open_tab(browser, tmp_path):
     """Return a function that opens the app. Any script error or outside request fails the test."""
     problems = []
     context = browser.new_context(viewport=LAPTOP, reduced_motion="reduce")

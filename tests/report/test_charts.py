@@ -10,7 +10,6 @@ from lxml import etree, html
 
 from cfrsim.report.charts.svg import Series, ticks, xy_chart
 from cfrsim.report.render import asset
-from tests.browser import browser, open_page  # noqa: F401
 
 STYLES = asset("pages/styles/page.css", "charts/styles/charts.css")
 
@@ -53,7 +52,7 @@ def test_intervals_are_bands_on_lines_and_whiskers_on_points():
 
 
 @pytest.mark.parametrize("width", [340, 900])
-def test_labels_do_not_collide_and_stay_legible(open_page, width):  # noqa: F811
+def test_labels_do_not_collide_and_stay_legible(open_page, width):
     x, y = np.random.default_rng(1).random((2, 27))
     figure = chart(Series("a", x, y, "points", point_labels=[f"keep {i}" for i in range(27)]))
     page = open_page(f"<!DOCTYPE html><style>{STYLES}</style>{figure}", width=width)
@@ -68,7 +67,7 @@ def test_labels_do_not_collide_and_stay_legible(open_page, width):  # noqa: F811
     assert page.locator(".point-label").first.bounding_box()["height"] >= 10
 
 
-def test_a_chart_saves_as_an_svg_file_that_stands_alone(open_page):  # noqa: F811
+def test_a_chart_saves_as_an_svg_file_that_stands_alone(open_page):
     figure = chart(Series("<a> & b", [1, 2], [1, 2]), Series("c", [1], [3], "points"))
     page = open_page(
         f"<!DOCTYPE html><style>{STYLES}</style>"

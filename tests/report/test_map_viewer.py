@@ -23,7 +23,7 @@ from cfrsim.report.map.points import PointSet
 from cfrsim.report.map.streets import encode_lines
 from cfrsim.report.map.zone_map import ZoneLayer, zone_map
 from cfrsim.report.render import asset
-from tests.browser import browser, open_page, overflows  # noqa: F401
+from tests.browser import overflows
 from tests.report.equipped_town import CRS, equipped  # noqa: F401
 from tests.towns import boxes, row, town
 

@@ -7,11 +7,9 @@ import pytest
 
 import cfrsim
 from cfrsim.studies.example import BUNDLED
-from tests.browser import browser, open_page, overflows  # noqa: F401
+from tests.browser import overflows
 
 pytestmark = pytest.mark.usefixtures("less_effort")
-
-# ruff: noqa: F811
 
 AWKWARD = Path(__file__).parents[1] / "data/kml_quirks/awkward_names.kml"
 TABLE = """() => {

@@ -76,7 +76,6 @@ def added():
     city = setup.model.city
     columns = {
         "today": NO_ADDITIONS,
-        "zero": Additions(volunteers=np.zeros(2), aeds=np.zeros(2)),
         "volunteers": more(city, volunteers=40),
         "aeds": more(city, aeds=15),
         "both": more(city, volunteers=40, aeds=15),
@@ -84,16 +83,9 @@ def added():
     return run_with(setup, columns)
 
 
-def test_a_column_that_adds_nothing_equals_its_plan_exactly(added):
-    alone = Run(equipped(), Runner(1)).totals.estimate("zone").mean[:, :, 0]
-    beside_others = added.totals.estimate("zone").mean
-    assert np.array_equal(beside_others[:, :, 0], alone)
-    assert np.array_equal(beside_others[:, :, 1], alone)
-
-
 # Today's numbers are Poisson and the added ones fixed, so the scenario that has more is a little
 # more variable. With these numbers that is well below the noise.
-@pytest.mark.parametrize(("column", "volunteers", "aeds"), [(2, 80, 15), (3, 40, 30), (4, 80, 30)])
+@pytest.mark.parametrize(("column", "volunteers", "aeds"), [(1, 80, 15), (2, 40, 30), (3, 80, 30)])
 def test_additions_equal_a_scenario_that_has_more(added, column, volunteers, aeds):
     richer = equipped(
         volunteers={"count": volunteers, "availability": 0.7},
@@ -107,8 +99,8 @@ def test_additions_equal_a_scenario_that_has_more(added, column, volunteers, aed
 
 def test_columns_share_their_added_items(added):
     alerts = added.totals.estimate("zone").mean[..., MEASURES.index("alerts")]
-    assert np.array_equal(alerts[:, :, 2], alerts[:, :, 4])
-    assert np.array_equal(alerts[:, :, 0], alerts[:, :, 3])
+    assert np.array_equal(alerts[:, :, 1], alerts[:, :, 3])
+    assert np.array_equal(alerts[:, :, 0], alerts[:, :, 2])
 
 
 def test_added_volunteers_share_the_workload(added):

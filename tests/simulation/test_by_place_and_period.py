@@ -110,6 +110,7 @@ COVERS = {
     EAST_AT_NIGHT: [("East", "night")],
 }
 PARTS = [(zone, period) for zone in ("West", "East") for period in ("day", "night")]
+TWICE_THE_INCIDENTS = {"defaults": False, "incidents.per_year": {"times": [2, 2]}}
 
 
 def table_under(model, key):
@@ -228,7 +229,8 @@ def simulate(scenario):
 def plain_run(key, scope):
     if scope is None and not CASES[key].usual:
         return usual_run(scenario_with(key, None).samples)
-    return simulate(scenario_with(key, scope))
+    # Its ranges are simulated only if a test reads them.
+    return simulate(scenario_with(key, scope).replace(uncertain=TWICE_THE_INCIDENTS))
 
 
 @functools.cache
@@ -301,8 +303,7 @@ def test_a_range_for_a_place_or_period_gives_the_gain_of_a_plain_run(key, scope)
 @pytest.mark.parametrize("key", CASES)
 def test_a_local_value_holds_while_another_setting_is_in_doubt(key):
     scope = EAST_AT_NIGHT if key in ALLOWED[EAST_AT_NIGHT] else EAST
-    twice = {"defaults": False, "incidents.per_year": {"times": [2, 2]}}
-    results = simulate(scenario_with(key, scope).replace(uncertain=twice))
+    results = plain_run(key, scope)
     found = results.sensitivity.query("not in_scenario").iloc[0]
     assert differing(found, gain(results), noisy=False) == ["survivors_per_year"]
     by_class = results.differences

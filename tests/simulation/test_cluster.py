@@ -15,22 +15,32 @@ from tests.sites import points
 from tests.street_plans import drawn, grid_lines
 from tests.towns import town
 
-# Dask leaves sockets for the garbage collector when a worker goes.
-pytestmark = pytest.mark.filterwarnings(
-    "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
-)
+pytestmark = [
+    pytest.mark.usefixtures("without_browser"),
+    # Dask leaves sockets for the garbage collector when a worker goes.
+    pytest.mark.filterwarnings(
+        "ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning"
+    ),
+]
+
+FETCH = {"default": {"policy": "send_all", "roles": ["direct", "fetch"]}}
+IN_THIS_PROCESS = {
+    "processes": False,
+    "host": "127.0.0.1",
+    "dashboard_address": "127.0.0.1:0",
+    "protocol": "tcp",
+}
 
 
 @less_effort()
 def test_results_equal_the_local_run_also_when_a_worker_stops_half_way():
-    fetch = {"default": {"policy": "send_all", "roles": ["direct", "fetch"]}}
     scenario = town(
         samples=60_000,
         streets={"file": drawn(grid_lines(0, 0, 10_000, 4000, 500))},
         where={"rural": {"travel": {"mode": "drive"}}},
         aeds={"count": 10},
         ambulance={"stations": {"file": points([(0, 0)])}},
-        plans={"few": {"default": {"policy": "batches", "n": 3}}, "fetch": fetch},
+        plans={"few": {"default": {"policy": "batches", "n": 3}}, "fetch": FETCH},
         when={"night": {"share": 0.3, "replies": {"accept": 0.08}}},
         uncertain={"defaults": False, "outcomes.survival": ["by_rhythm"]},
     )
@@ -58,6 +68,23 @@ def test_results_equal_the_local_run_also_when_a_worker_stops_half_way():
         )
 
 
+@less_effort()
+def test_a_cluster_gives_the_same_decision(tmp_path):
+    scenario = town(
+        samples=1000,
+        aeds={"count": 5},
+        plans={"today": FETCH},
+        when={"night": {"share": 0.3}},
+    )
+    options = {"add_aeds": 2, "add_volunteers": 20, "from_plans": True}
+    with LocalCluster(n_workers=1, threads_per_worker=2, **IN_THIS_PROCESS) as cluster:
+        on_dask = cfrsim.decide(scenario, scheduler=cluster.scheduler_address, **options)
+    here = cfrsim.decide(scenario, **options)
+    pd.testing.assert_frame_equal(on_dask.results.differences, here.results.differences)
+    assert on_dask.findings == here.findings
+    assert on_dask.save(tmp_path).exists(), "Saving must not need the cluster."
+
+
 def test_a_missing_extra_says_how_to_install_it(monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     monkeypatch.delitem(sys.modules, "cfrsim.simulation.cluster", raising=False)
@@ -79,8 +106,7 @@ def test_a_machine_without_this_version_is_named(who, theirs, said, monkeypatch)
             raise metadata.PackageNotFoundError(name)
         return SimpleNamespace(version=found)
 
-    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
-    with LocalCluster(n_workers=1, processes=False, **local) as cluster:
+    with LocalCluster(n_workers=1, **IN_THIS_PROCESS) as cluster:
         monkeypatch.setattr(metadata, "distribution", distribution)
         with pytest.raises(cfrsim.InputError, match=f"The {who} at tcp://127.0.0.1.* {said}"):
             cfrsim.simulate(town(), scheduler=cluster.scheduler_address)

@@ -57,7 +57,8 @@ def results():
 
 
 def test_groups_that_coincide_with_zones_have_their_figures(results):
-    columns = ["population", "incidents_per_year", "coverage", "survivors_per_year", "survival_ci"]
+    columns = ["population", "incidents_per_year", "coverage", "survivors_per_year"]
+    columns += ["coverage_ci", "survival_ci", "survivors_per_year_ci"]
     assert list(results.groups["group"].unique()) == ["1", "2"]
     assert list(results.groups["plan"]) == list(results.zones["plan"])
     np.testing.assert_allclose(results.groups[columns], results.zones[columns], rtol=2e-3)

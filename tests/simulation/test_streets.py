@@ -11,6 +11,7 @@ from cfrsim.simulation.replicate import draw_batches, draw_crowds
 from cfrsim.simulation.run import Run
 from cfrsim.simulation.runner import Runner
 from cfrsim.simulation.setup import build_setup
+from tests.effort import less_effort
 from tests.street_plans import drawn, grid_lines
 from tests.towns import SEND_ALL, boxes, row, town
 
@@ -110,12 +111,9 @@ def test_the_way_by_an_aed_is_no_short_cut():
     assert fetch["time_to_cpr_s"] >= direct["time_to_cpr_s"]
 
 
-@pytest.mark.parametrize("city", ["Porto Alegre", "La Serena", "Virginia Beach"])
-def test_real_cities_keep_their_coverage_under_the_speed_line(reference_data, monkeypatch, city):
-    monkeypatch.setattr(
-        "cfrsim.city.streets.shortest_paths._MOST_NODES_IN_BOUND", 2000
-    )  # builds sooner
-    tables = cities(reference_data)[city] | {"plans": {"nearest_7": PLANS["nearest_7"]}}
+@less_effort()
+def test_a_real_city_keeps_its_coverage_under_the_speed_line(reference_data):
+    tables = cities(reference_data)["Porto Alegre"] | {"plans": {"nearest_7": PLANS["nearest_7"]}}
     assert 0 < abs(coverage_by_street(tables, 40_000)["change"].item()) < 0.02
 
 

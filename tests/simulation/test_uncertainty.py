@@ -57,23 +57,12 @@ def assert_like_a_plain_run(scenario, at_the_top):
     ("key", "ends", "tables"),
     [
         ("timeline.ambulance_s", [480, 1200], {}),
-        ("replies.accept", [0.1, 0.5], {}),
         ("replies.accept_delay_s", [200, 300], {}),
-        ("replies.accept_arrival", [0.3, 0.9], {"replies": {"accept_arrival": 0.4}}),
-        ("timeline.triage_s", [200, 300], {}),
-        ("travel.speed_kmh", [3, 4], {}),
         ("volunteers.availability", [0.5, 1], {"volunteers": {"count": 200, "availability": 0.4}}),
         ("volunteers.count", [50, 300], {"volunteers": {"count": 100}}),
         ("incidents.per_year", [50, 200], {}),
-        ("patients.bystander_cpr", [0.1, 0.9], {}),
         ("aeds.count", [5, 90], {"aeds": {"count": 10}, "plans": FETCHING}),
-        (
-            "aeds.compliance",
-            [0.5, 1],
-            {"aeds": {"count": 60, "compliance": 0.2}, "plans": FETCHING},
-        ),
         ("outcomes.survival", ["de_maio", "valenzuela"], {"outcomes": {"survival": "de_maio"}}),
-        ("where.urban.replies.accept", [0.2, 0.5], {"where": {"urban": {}}}),
         (
             "patients.shockable",
             [0.3, 0.9],
@@ -82,6 +71,7 @@ def assert_like_a_plain_run(scenario, at_the_top):
     ],
 )
 def test_the_top_of_a_range_is_a_plain_run_at_that_value(key, ends, tables, without_joint_draws):
+    """test_by_place_and_period.py has every setting. These change more than one number."""
     top = ends[1]
     if key == "replies.accept_delay_s":  # a distribution keeps its shape
         tables = {"replies": {"accept_delay_s": {"lognormal": {"median": 50, "sigma": 0.8}}}}

@@ -8,7 +8,8 @@ from scipy import stats
 import cfrsim
 from cfrsim.scenario.plain import input_files
 from geodata.logs import synthetic
-from tests.browser import browser, open_page, overflows  # noqa: F401
+from tests.browser import overflows
+from tests.effort import less_effort
 from tests.towns import town
 
 
@@ -96,7 +97,8 @@ def test_the_course_log_gives_the_reports_acceptance_rate(reference_data):
 
 
 @pytest.mark.parametrize("command", ["calibrate", "predict"])
-def test_no_personal_field_reaches_any_output(command, cli, tmp_path, open_page):  # noqa: F811
+@less_effort()
+def test_no_personal_field_reaches_any_output(command, cli, tmp_path, open_page):
     log = synthetic.synthetic_log(incidents=200)
     log["responderName"], log["phone"] = "Secret " + log["responderId"], "021 555 0199"
     log.to_csv(tmp_path / "export.csv", index=False)

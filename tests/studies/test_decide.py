@@ -6,7 +6,6 @@ import tomllib
 import numpy as np
 import pandas as pd
 import pytest
-from distributed import LocalCluster
 
 import cfrsim
 from cfrsim import InputError
@@ -263,21 +262,6 @@ def test_the_command_prints_the_advice_and_clears_files_that_no_longer_apply(cli
     done = cli(*arguments)
     assert "Only the rule was decided" in done.out
     assert not (tmp_path / "recruits.csv").exists()
-
-
-@pytest.mark.filterwarnings("ignore::ResourceWarning")
-@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
-@less_effort()
-def test_a_cluster_gives_the_same_decision(tmp_path):
-    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "protocol": "tcp"}
-    tables = {"samples": 1000, "when": {"night": {"share": 0.3}}}
-    options = {"add_aeds": 2, "add_volunteers": 20}
-    with LocalCluster(n_workers=1, threads_per_worker=2, processes=False, **local) as cluster:
-        on_dask = quick(tables, scheduler=cluster.scheduler_address, **options)
-    here = quick(tables, **options)
-    pd.testing.assert_frame_equal(on_dask.results.differences, here.results.differences)
-    assert on_dask.findings == here.findings
-    assert on_dask.save(tmp_path).exists(), "Saving must not need the cluster."
 
 
 def test_every_split_is_affordable_and_leaves_less_than_a_recruit():

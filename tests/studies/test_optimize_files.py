@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import cfrsim
-from tests.browser import browser, open_page, overflows  # noqa: F401
+from tests.browser import overflows
 from tests.effort import less_effort
 from tests.towns import boxes, row, town
 
@@ -144,7 +144,7 @@ def test_the_frontier_rises_and_keeps_to_its_budgets(study):
 
 
 @pytest.mark.parametrize("width", [390, 1280])
-def test_the_page(study, open_page, width):  # noqa: F811
+def test_the_page(study, open_page, width):
     found, folder = study
     page = open_page(folder / "maps" / "town" / "index.html", width=width)
     page.click("text=Open all")
@@ -185,7 +185,7 @@ def run_download(page, folder, cli):
     return pd.read_csv("built/zones.csv").query("plan == 'my_plan'")["policy"].tolist()
 
 
-def test_a_plan_built_on_the_page_gives_its_figures_when_run(study, open_page, cli):  # noqa: F811
+def test_a_plan_built_on_the_page_gives_its_figures_when_run(study, open_page, cli):
     folder = study[1] / "maps" / "town"
     page = open_page(folder / "index.html")
     page.click("#builder summary")
@@ -207,7 +207,7 @@ def test_a_plan_built_on_the_page_gives_its_figures_when_run(study, open_page, c
     ]
 
 
-def test_the_slider_and_the_map_follow_the_plan(study, open_page):  # noqa: F811
+def test_the_slider_and_the_map_follow_the_plan(study, open_page):
     page = open_page(study[1] / "maps" / "town" / "index.html")
     page.click("#builder summary")
     sent = []
@@ -224,7 +224,7 @@ def test_the_slider_and_the_map_follow_the_plan(study, open_page):  # noqa: F811
 
 
 @less_effort()
-def test_with_very_many_zones_the_builder_offers_classes(tmp_path, open_page, cli):  # noqa: F811
+def test_with_very_many_zones_the_builder_offers_classes(tmp_path, open_page, cli):
     corners = [(x, y) for x in range(0, 8000, 500) for y in range(0, 5000, 500)]
     classes = ["west side" if x < 4000 else "east" for x, _ in corners]
     squares = [(x, y, x + 500, y + 500) for x, y in corners]

@@ -6,13 +6,12 @@ from itertools import product
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from cfrsim.studies.optimize.solver import relax, solve
 
 
-@settings(max_examples=100)
 @given(st.integers(0, 2**32), st.integers(1, 4), st.integers(1, 5), st.booleans())
 def test_equals_brute_force(seed, units, options, ties):
     rng = np.random.default_rng(seed)

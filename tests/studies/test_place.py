@@ -16,7 +16,7 @@ from cfrsim.simulation.additions import Additions
 from cfrsim.studies.place.candidates import from_file
 from cfrsim.studies.place.search import search_sites
 from cfrsim.studies.place.selection import choose, cumulative_gains, joint_gain
-from tests.browser import browser, open_page, overflows  # noqa: F401
+from tests.browser import overflows
 from tests.effort import few_cases, less_effort
 from tests.sites import points
 from tests.street_plans import drawn, grid_lines
@@ -267,7 +267,7 @@ def test_too_many_candidates_are_refused(monkeypatch):
 
 
 @less_effort()
-def test_the_command_writes_the_sites_and_keeps_names_as_text(cli, tmp_path, open_page):  # noqa: F811
+def test_the_command_writes_the_sites_and_keeps_names_as_text(cli, tmp_path, open_page):
     zones = boxes([WEST, EAST], name=["West", "East"], people=[30_000, 10_000]).to_crs(4326)
     zones.to_file(tmp_path / "zones.geojson")
     at = points(MIDDLES).to_crs(4326).get_coordinates().round(6)

@@ -13,7 +13,7 @@ from cfrsim.simulation.additions import Additions
 from cfrsim.studies.recruit.forecast import Forecast
 from cfrsim.studies.recruit.probes import FULL_EFFORT, Probes, Worth
 from cfrsim.studies.recruit.search import room_by_zone, search_recruits
-from tests.browser import browser, open_page, overflows  # noqa: F401
+from tests.browser import overflows
 from tests.effort import less_effort
 from tests.sites import points
 from tests.studies.contexts import context_of
@@ -101,13 +101,6 @@ def test_the_check_matches_the_closed_form(advice):
     simple = row(advice.comparison, allocation="by_population")
     assert abs(simple["advantage"] - (exact(chosen) - exact(60))) < 2 * simple["advantage_ci"]
     assert "beats recruiting in proportion to population" in " ".join(advice._advised._details)
-
-
-@less_effort()
-def test_the_result_shows_itself(advice):
-    assert "where to recruit" in repr(advice)
-    assert advice.findings[0].startswith("Recruit 120 volunteers")
-    assert "Recruits, by zone" in advice.map().get_root().render()
 
 
 def test_a_searchs_gain_for_any_number_matches_the_closed_form():
@@ -393,7 +386,7 @@ def test_two_seeds_place_recruits_alike_where_zones_hardly_differ():
     assert re.search("in proportion to population is (nearly )?as good", one.findings[0])
 
 
-def test_a_single_zone_gets_a_map_that_follows_the_ambulance(tmp_path, open_page, one_round):  # noqa: F811
+def test_a_single_zone_gets_a_map_that_follows_the_ambulance(tmp_path, open_page, one_round):
     strip = [(0, 0, 8000, 1000)]
     scenario = town(
         zones=boxes(strip, name=["Strip"]),

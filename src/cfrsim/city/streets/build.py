@@ -24,6 +24,7 @@ from cfrsim.scenario.streets import StreetSettings
 NEARBY_M = 1000
 
 _PEOPLE_SAMPLED = 60_000
+_TARGETS = 4000  # of those people, to whom the trial trips lead
 _FEWEST_IN_ZONE = 30
 _MOST_FAR_UNWARNED = 0.1
 _MOST_CUT_OFF_UNWARNED = 0.05
@@ -119,19 +120,19 @@ def _trial_trips(
     return trips
 
 
-def _neighbour_pairs(x: Floats, y: Floats, count: int = 4000) -> tuple[Ints, Ints]:
+def _neighbour_pairs(x: Floats, y: Floats) -> tuple[Ints, Ints]:
     """Pair people with others from next door to across town. They must come in random order.
 
-    Each of `count` targets is paired with the nearest among ever fewer others, as a patient is
-    with the nearest volunteer. Returns the origins and the targets.
+    Each target is paired with the nearest among ever fewer others, as a patient is with the
+    nearest volunteer. Returns the origins and the targets.
     """
     xy = np.column_stack([x, y])
-    targets = np.arange(count)
+    targets = np.arange(_TARGETS)
     origins = []
-    others = len(x) - count
+    others = len(x) - _TARGETS
     while others >= 4:
-        _, nearest = scipy.spatial.KDTree(xy[count : count + others]).query(xy[targets])
-        origins.append(count + nearest)
+        _, nearest = scipy.spatial.KDTree(xy[_TARGETS : _TARGETS + others]).query(xy[targets])
+        origins.append(_TARGETS + nearest)
         others //= 3
     return np.column_stack(origins).ravel(), np.repeat(targets, len(origins))
 

@@ -35,6 +35,7 @@ CLASSES = ("ignored", "answered")
 
 _FEWEST_ALERTS = 150
 _FEWEST_OF_A_CLASS = 10
+_FOREST_TREES = 100
 
 
 @dataclass(frozen=True)
@@ -136,7 +137,9 @@ def train(name: str, features: pd.DataFrame, answered: Bools, seed: int) -> Any:
             )
         ],
         "random forest": [
-            ensemble.RandomForestClassifier(100, min_samples_leaf=leaf // 2, random_state=seed)
+            ensemble.RandomForestClassifier(
+                _FOREST_TREES, min_samples_leaf=leaf // 2, random_state=seed
+            )
         ],
         "multilayer perceptron": [
             preprocessing.StandardScaler(),
