@@ -87,6 +87,10 @@ def _cells_by_pandas(data: bytes, delimiter: str) -> pd.DataFrame | None:
     size = 1 + max(map(len, islice(_reader(data, delimiter), _SAMPLE_ROWS)))
     if lines * (size - 1) > MAX_TABLE_VALUES or not delimiter.isascii():
         return None
+    # Before 3.1, pandas silently drops the values too many in a chunk's first row.
+    first_rows = b"".join(islice(io.BytesIO(data), 0, None, _CHUNK_ROWS))
+    if max(map(len, _reader(first_rows, delimiter))) > size:
+        return None
     cells = np.empty((size, lines), object)
     line_numbers = np.empty(lines, np.int64)
     read = 0
@@ -101,6 +105,7 @@ def _cells_by_pandas(data: bytes, delimiter: str) -> pd.DataFrame | None:
             skip_blank_lines=False,
             skipinitialspace=True,
             chunksize=_CHUNK_ROWS,
+            low_memory=False,  # which would make further chunks
         ):
             if not isinstance(part.index, pd.RangeIndex):  # pandas took extra values for an index
                 return None
