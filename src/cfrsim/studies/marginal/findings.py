@@ -148,11 +148,11 @@ class CheckReport:
         """Say so if a simple way does about as well as the advice. Otherwise return ""."""
         if WITHOUT_WEIGHT in self.simple_ways:  # Then the total is not what the advice seeks.
             return self.against(WITHOUT_WEIGHT)
-        advantage = self.advantage(allocation)
         way = self._way(allocation).capitalize()
-        if not gains.exceeds_noise(advantage):
+        # This stands beside the table of choices, which has the medians.
+        share = self.gain(allocation).median / max(self.gain().median, 1e-300)
+        if share >= 1 or not gains.exceeds_noise(self.advantage(allocation)):
             return f"{way} is as good, as far as the simulation can tell."
-        share = self.gain(allocation).mean / max(self.gain().mean, 1e-300)
         if share < _NEARLY_AS_GOOD:
             return ""
         return f"{way} is nearly as good: it gives {min(share, 0.99):.0%} as much."
