@@ -42,16 +42,25 @@ const SYMBOLS = {
     pen.font = `700 ${index < 99 ? 10 : 8}px sans-serif`;
     pen.fillText(index + 1, x, y + 0.5);
   },
-  // The area shows the count, and the first count is the largest.
   recruits(pen, x, y, size, index = 0, counts = null) {
-    const radius = counts ? Math.max(2, 13 * size * Math.sqrt(counts[index] / counts[0])) : 6;
-    dot(pen, x, y, radius, RECRUIT_COLOUR);
-    if (radius < 7) return;
-    Object.assign(pen, { fillStyle: "#fff", textAlign: "center", textBaseline: "middle" });
-    pen.font = `700 ${radius < 10 ? 8 : 10}px sans-serif`;
-    pen.fillText(counts[index], x, y + 0.5, 2 * radius - 3);
+    dot(pen, x, y, counts ? recruitsRadius(size, index, counts) : 6, RECRUIT_COLOUR);
   },
 };
+
+// The area shows the count, and the first count is the largest.
+function recruitsRadius(size, index, counts) {
+  return Math.max(2, 13 * size * Math.sqrt(counts[index] / counts[0]));
+}
+
+function writeCount(pen, x, y, size, index, counts) {
+  const radius = recruitsRadius(size, index, counts);
+  if (radius < 7) return;
+  Object.assign(pen, { fillStyle: "#fff", textAlign: "center", textBaseline: "middle" });
+  Object.assign(pen, { strokeStyle: RECRUIT_COLOUR, lineWidth: 3, lineJoin: "round" });
+  pen.font = `700 ${radius < 10 ? 8 : 10}px sans-serif`;
+  pen.strokeText(counts[index], x, y + 0.5, 2 * radius - 3);
+  pen.fillText(counts[index], x, y + 0.5, 2 * radius - 3);
+}
 
 // The reader's tick holds. Until there is one, the layer decides.
 function isTicked({ data, state }, index) {
@@ -77,14 +86,17 @@ function largeSymbols(sets) {
 function paintPoints(pen, frame, sets) {
   const [left, top, right, bottom] = frame.box;
   const inFrame = ([x, y]) => x >= left && x <= right && y >= top && y <= bottom;
-  for (const { look, at, counts } of [...sets].reverse()) {
+  const paint = ({ look, at, counts }, draw) => {
     // Symbols shrink until they cover only a small part of the map.
     const room = (frame.width * frame.height) / at.filter(inFrame).length;
     const size = Math.max(0.35, Math.min(1, Math.sqrt(room) / (look === "ranked" ? 110 : 70)));
     for (let i = at.length - 1; i >= 0; i--) {
-      if (inFrame(at[i])) SYMBOLS[look](pen, ...frame.pixel(at[i]), size, i, counts);
+      if (inFrame(at[i])) draw(pen, ...frame.pixel(at[i]), size, i, counts);
     }
-  }
+  };
+  for (const points of [...sets].reverse()) paint(points, SYMBOLS[points.look]);
+  // Counts come last: with a site over its first digit, 1490 would read as 490.
+  for (const points of sets) if (points.counts) paint(points, writeCount);
 }
 
 function symbolSwatch(look) {
