@@ -117,3 +117,16 @@ def test_the_words_give_back_the_median_and_the_range():
         assert ends or high - low < 2 * rounding, words
         mirrored = gains.in_words(Gain(mean=0, by_case=-cases), SURVIVORS)
         assert read_back(mirrored) == (-middle, [-end for end in reversed(ends)])
+
+
+def test_rounding_does_not_reverse_two_gains_in_a_table():
+    # The first two are rounded to tenths, since their ranges reach 1.
+    table = [gain(0.1, 0.41, 1.2), gain(0.1, 0.352, 1.0), gain(0.12, 0.37, 0.96)]
+    assert [gains.median_text(each, beside=table) for each in table] == ["+0.4", "+0.35", "+0.37"]
+
+    rng = np.random.default_rng(1)
+    for _ in range(200):
+        medians = np.sort(rng.uniform(-0.5, 1, 6))
+        table = [gain(m - rng.random() / 2, m, m + rng.random()) for m in medians]
+        printed = [value(gains.median_text(each, table).replace("−", "-")) for each in table]
+        assert printed == sorted(printed)

@@ -61,8 +61,8 @@ def _print_gains(comparison: "Comparison") -> None:
     ranking = comparison.ranking
     columns = {objective.measure.change_label: [comparison.run.plans[plan] for plan in ranking]}
     if comparison.uncertainty:
-        gains = [comparison.gain(plan) for plan in ranking]
-        columns["Middle result"] = [median_text(gain) for gain in gains]
+        gains = comparison.ranked_gains
+        columns["Middle result"] = [median_text(gain, beside=gains) for gain in gains]
         columns["Plausible range"] = [range_text(gain) for gain in gains]
     columns["Starting assumptions"] = [with_noise(objective.change(plan)) for plan in ranking]
     say()

@@ -125,6 +125,11 @@ class Comparison:
         return sorted(others, key=lambda plan: -np.nan_to_num(self.gain(plan).median))
 
     @cached_property
+    def ranked_gains(self) -> list[Gain]:
+        """The gains of the plans in `ranking`."""
+        return [self.gain(plan) for plan in self.ranking]
+
+    @cached_property
     def best_free(self) -> int | None:
         """The plan that gains most with nothing bought. Of those that tie, it alerts fewest."""
         return self._best_of([plan for plan in self.ranking if self.option(plan) is None])

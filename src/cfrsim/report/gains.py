@@ -14,6 +14,7 @@ Every function takes a gain in the unit shown, as `GainUnit.to_shown` gives it.
 """
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from cfrsim.report.numbers import figure, number, plus_minus, significant
@@ -115,11 +116,16 @@ def is_clear_gain(gain: Gain) -> bool:
     return gain.median > 0 and beyond_noise and not is_negligible(gain)
 
 
-def median_text(gain: Gain) -> str:
-    """Return the figure that `in_words` gives, with its sign, for a table."""
+def median_text(gain: Gain, beside: Iterable[Gain] = ()) -> str:
+    """Return the figure that `in_words` gives, with its sign, for a table.
+
+    It has a further digit where it would otherwise seem to pass one of the gains `beside` it.
+    """
     if is_negligible(gain):
         return "0"
-    return ("+" if gain.median > 0 else "−") + _median_size(gain)
+    steps = [_median_step(other) for other in beside if _are_misordered(gain, other)]
+    size = _figure(abs(gain.median), min([_median_step(gain), *steps]))
+    return ("+" if gain.median > 0 else "−") + size
 
 
 def rounded(gain: Gain, *, signed: bool = False) -> str:
@@ -174,10 +180,24 @@ def _more_or_fewer(value: float) -> str:
 
 
 def _median_size(gain: Gain) -> str:
-    """Round the median's size as the range's ends are, but never to zero."""
-    size = abs(gain.median)
+    return _figure(abs(gain.median), _median_step(gain))
+
+
+def _median_step(gain: Gain) -> float:
+    """Return what the median is rounded to: as the range's ends are, but never to zero."""
     step = _range_step(gain) if gain.has_range else gain.half_width
-    return _figure(size, min(step, size))
+    return min(step, abs(gain.median))
+
+
+def _are_misordered(one: Gain, other: Gain) -> bool:
+    """Return whether rounding reverses two medians, as 0.35 to 0.4 does beside 0.37."""
+    if is_negligible(other):
+        return False
+    printed = [
+        math.copysign(float(_median_size(each).replace(",", "")), each.median)
+        for each in (one, other)
+    ]
+    return (printed[0] - printed[1]) * (one.median - other.median) < 0
 
 
 def _years(years: float) -> str:
