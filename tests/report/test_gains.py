@@ -122,7 +122,8 @@ def test_the_words_give_back_the_median_and_the_range():
 def test_rounding_does_not_reverse_two_gains_in_a_table():
     # The first two are rounded to tenths, since their ranges reach 1.
     table = [gain(0.1, 0.41, 1.2), gain(0.1, 0.352, 1.0), gain(0.12, 0.37, 0.96)]
-    assert [gains.median_text(each, beside=table) for each in table] == ["+0.4", "+0.35", "+0.37"]
+    assert [gains.median_text(each, beside=table) for each in table] == ["+0.41", "+0.35", "+0.37"]
+    assert gains.median_text(table[0], beside=[table[0], gain(0.1, 0.2, 0.5)]) == "+0.4"
 
     rng = np.random.default_rng(1)
     for _ in range(200):

@@ -14,10 +14,11 @@ Every function takes a gain in the unit shown, as `GainUnit.to_shown` gives it.
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import filterfalse, pairwise
 
-from cfrsim.report.numbers import figure, number, plus_minus, significant
+from cfrsim.report.numbers import decimals, figure, number, plus_minus, significant
 from cfrsim.simulation.gain import Gain
 from cfrsim.simulation.setup import Setup
 
@@ -116,16 +117,18 @@ def is_clear_gain(gain: Gain) -> bool:
     return gain.median > 0 and beyond_noise and not is_negligible(gain)
 
 
-def median_text(gain: Gain, beside: Iterable[Gain] = ()) -> str:
+def median_text(gain: Gain, beside: Sequence[Gain] = ()) -> str:
     """Return the figure that `in_words` gives, with its sign, for a table.
 
-    It has a further digit where it would otherwise seem to pass one of the gains `beside` it.
+    `beside` has the table's gains. If rounding could reverse two, all get the finest one's digits.
     """
     if is_negligible(gain):
         return "0"
-    steps = [_median_step(other) for other in beside if _are_misordered(gain, other)]
-    size = _figure(abs(gain.median), min([_median_step(gain), *steps]))
-    return ("+" if gain.median > 0 else "−") + size
+    step = _median_step(gain)
+    shown = sorted(filterfalse(is_negligible, beside), key=lambda each: each.median)
+    if any(_rounding_could_reverse(*pair) for pair in pairwise(shown)):
+        step = min(map(_median_step, shown))
+    return ("+" if gain.median > 0 else "−") + _figure(abs(gain.median), step)
 
 
 def rounded(gain: Gain, *, signed: bool = False) -> str:
@@ -189,15 +192,11 @@ def _median_step(gain: Gain) -> float:
     return min(step, abs(gain.median))
 
 
-def _are_misordered(one: Gain, other: Gain) -> bool:
-    """Return whether rounding reverses two medians, as 0.35 to 0.4 does beside 0.37."""
-    if is_negligible(other):
-        return False
-    printed = [
-        math.copysign(float(_median_size(each).replace(",", "")), each.median)
-        for each in (one, other)
-    ]
-    return (printed[0] - printed[1]) * (one.median - other.median) < 0
+def _rounding_could_reverse(one: Gain, other: Gain) -> bool:
+    """Return whether two medians are close and rounded unlike, as are 0.35 to 0.4, and 0.37."""
+    steps = [_median_step(each) for each in (one, other)]
+    coarse, fine = sorted(decimals(step) if step else _MOST_DECIMALS for step in steps)
+    return coarse < fine and abs(one.median - other.median) < 10**-coarse / 2
 
 
 def _years(years: float) -> str:

@@ -160,9 +160,8 @@ def _outdone(comparison: Comparison, plan: int) -> str:
         return ""
     best = comparison.ranking[0]
     lead = comparison.gain(best, over=plan)
-    prints_alike = gains.median_text(comparison.gain(best)) == gains.median_text(
-        comparison.gain(plan)
-    )
+    printed = partial(gains.median_text, beside=comparison.ranked_gains)
+    prints_alike = printed(comparison.gain(best)) == printed(comparison.gain(plan))
     # A lead that the gains round away still shows in what a survivor costs.
     shows_in_cost = (
         lead.median > 0
