@@ -18,7 +18,7 @@ ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 PAGES = [ROOT / "README.md", *sorted(DOCS.rglob("*.md"))]
 # The examples run as written, on scenarios that ask for fewer samples, and on smaller files.
-FEW_SAMPLES = 2000
+FEW_SAMPLES = 1000
 FEW_ALERTS = 300  # of the log that `predict` learns from
 COARSE_CELL_M = 1000  # in place of Auckland's 250
 

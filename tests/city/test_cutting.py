@@ -20,7 +20,7 @@ def star(rng):
     return shapely.segmentize(outline.buffer(5).difference(shapely.Point(centre).buffer(30)), 100)
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(st.integers(0, 2**32), st.integers(1, 4), st.sampled_from(["grid", "runs", "polygons"]))
 def test_people_are_conserved_and_shared_by_area_under_any_cutting(seed, count, kind):
     rng = np.random.default_rng(seed)

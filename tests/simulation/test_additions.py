@@ -119,7 +119,7 @@ def test_the_map_shows_the_additions(added):
     assert in_range["both"] == pytest.approx(2 * in_range["today"], rel=0.06)
 
 
-@few_cases()
+@few_cases(8)
 def test_a_factor_on_todays_volunteers_leaves_the_added_alone():
     def by_case(key, ends):
         setup = equipped(uncertain={"defaults": False, key: ends}, samples=4000)

@@ -221,8 +221,14 @@ def scenario_with(key, scope):
     return scenario.with_settings(given)
 
 
+@functools.cache
+def prepared_twins():
+    return cfrsim.prepare(twins())
+
+
 def simulate(scenario):
-    return cfrsim.simulate(scenario, workers=1)
+    """Reading the town takes longer than a run, and test_prepared.py shows that reuse is exact."""
+    return cfrsim.simulate(cfrsim.prepare(scenario, reuse=prepared_twins()), workers=1)
 
 
 @functools.cache

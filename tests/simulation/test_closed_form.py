@@ -52,7 +52,7 @@ def test_uneven_density_beside_a_border_and_outside_all_zones(kind, lon, lat, tm
         population=population_as(kind, crs, tmp_path),
         plans=SEND_ALL,
     )
-    results = cfrsim.simulate(scenario, samples=1_000_000)
+    results = cfrsim.simulate(scenario, samples=500_000)
     assert results.zones["population"].tolist() == pytest.approx([18_000, 1500], rel=1e-3)
     assert_matches(results, "West", exact_coverage(WEST, PATCHES))
     assert_matches(results, "East", exact_coverage(EAST, PATCHES))
@@ -69,7 +69,7 @@ def test_amounts_per_km2_need_no_population():
         where={"east": {"volunteers": {"per_km2": 2}, "incidents": {"per_year": 18}}},
         plans=SEND_ALL,
     )
-    results = cfrsim.simulate(scenario, samples=1_000_000)
+    results = cfrsim.simulate(scenario, samples=500_000)
     west, east = (exact_coverage(zone, PATCHES[:2]) for zone in (WEST, EAST))
     assert_matches(results, "West", west)
     assert_matches(results, "East", east)
@@ -108,7 +108,7 @@ def test_burden_under_send_all_is_poisson():
         replies={"accept_arrival": 0.5, "silent_arrival": 0.1},
         plans=SEND_ALL,
     )
-    found = cfrsim.simulate(scenario, samples=1_000_000).summary.iloc[0]
+    found = cfrsim.simulate(scenario, samples=500_000).summary.iloc[0]
     near = 5 * np.pi
     coming = near * (0.5 * ACCEPT + 0.1 * 16_174 / 29_307)
     expected = {

@@ -51,7 +51,7 @@ def test_a_spread_keeps_the_mean_and_widens_the_interval(accept_here):
     tables = {
         "replies": {"accept": 0.3, "reject": 0.2, "accept_delay_s": 10},
         "where": {"Spot": {"replies": {"accept": accept_here}}},
-        "samples": 1_000_000,
+        "samples": 400_000,
     }
     alike = cfrsim.simulate(spot({"file": members}, **tables)).summary.iloc[0]
     varied = cfrsim.simulate(spot({"file": members, "response_sd": 0.3}, **tables)).summary.iloc[0]

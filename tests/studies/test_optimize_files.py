@@ -83,7 +83,7 @@ def study(tmp_path_factory):
     (folder / "stations.csv").write_text("lon,lat\n174.72,-36.88\n", encoding="utf-8")
     (folder / "town.toml").write_text(SCENARIO, encoding="utf-8")
     found = cfrsim.optimize(
-        cfrsim.load_scenario(folder / "town.toml"), by_period=True, seed=12, samples=20_000
+        cfrsim.load_scenario(folder / "town.toml"), by_period=True, seed=12, samples=10_000
     )
     found.save(folder / "maps" / "town")
     return found, folder

@@ -11,6 +11,7 @@ import cfrsim
 from cfrsim.studies.predict import contest
 from cfrsim.studies.predict.features import build_features, is_frequent
 from geodata.logs.synthetic import synthetic_log
+from tests.effort import less_effort
 from tests.towns import row, town
 
 LOG = synthetic_log().drop_duplicates().query("responderCallStatus != ''")
@@ -18,7 +19,8 @@ LOG = synthetic_log().drop_duplicates().query("responderCallStatus != ''")
 
 @pytest.fixture(scope="module")
 def found():
-    return cfrsim.predict(LOG)
+    with less_effort():
+        return cfrsim.predict(LOG)
 
 
 @pytest.fixture

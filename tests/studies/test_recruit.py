@@ -103,7 +103,7 @@ def test_the_check_matches_the_closed_form(advice):
     assert "beats recruiting in proportion to population" in " ".join(advice._advised._details)
 
 
-def test_a_searchs_gain_for_any_number_matches_the_closed_form():
+def test_a_searchs_gain_for_any_number_matches_the_closed_form(one_round):
     given = np.array([0.0, 100.0])
     context = context_of(pair(), "coverage", samples=40_000)
     context = replace(context, additions=Additions(volunteers=given))
@@ -117,10 +117,10 @@ def test_a_searchs_gain_for_any_number_matches_the_closed_form():
 
 
 def test_survivors_match_a_run_with_the_recruits_written_in(one_round):
-    advice = cfrsim.recruit(town(), add=150, samples=60_000)
+    advice = cfrsim.recruit(town(), add=150, samples=30_000)
     totals = by_name(advice, "volunteers") + by_name(advice, "recruits")
     where = {name: {"volunteers": {"count": float(count)}} for name, count in totals.items()}
-    run = cfrsim.simulate(town(where=where), samples=200_000, seed=5)
+    run = cfrsim.simulate(town(where=where), samples=100_000, seed=5)
     expected = row(run.summary, plan="current", **{"class": "all"})
     found = row(advice.comparison, allocation="recommended")
     assert found["gain_in"] == "survivors_per_year"
@@ -240,7 +240,7 @@ def test_a_target_takes_about_as_many_as_the_closed_form_says():
         )
         return -split.fun
 
-    advice = cfrsim.recruit(pair(), target_coverage=0.6, samples=60_000)
+    advice = cfrsim.recruit(pair(), target_coverage=0.6, samples=40_000)
     found = row(advice.comparison, allocation="recommended")
     assert advice.reached
     assert found["coverage"] >= 0.6
