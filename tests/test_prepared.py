@@ -193,11 +193,27 @@ def test_threads_share_prepared_scenarios_without_mixing_them(prepared):
         varied = job[0].with_settings(job[1])
         return varied.warnings, varied.readings, cfrsim.simulate(varied).zones.to_csv()
 
-    filters = list(warnings.filters)
     with ThreadPoolExecutor(8) as pool:
         together = list(pool.map(run, jobs * 2))
     assert together == [run(job) for job in jobs] * 2
-    assert [f for f in warnings.filters if f not in filters and f[2] is Warning] == []
+
+
+def test_reading_never_switches_off_all_warnings(tmp_path, monkeypatch):
+    """Python's filters are global, so with two threads at work they could stay switched off."""
+    boxes(BOUNDS, people=[9000, 3000], **NAMES).to_file(town_file := tmp_path / "town.gpkg")
+    streets(500).to_file(streets_file := tmp_path / "streets.gpkg")
+    ignored = []
+    simplefilter = warnings.simplefilter
+
+    def record(action, category=Warning, **options):
+        if action == "ignore":
+            ignored.append(category)
+        simplefilter(action, category, **options)
+
+    monkeypatch.setattr(warnings, "simplefilter", record)
+    files = {"zones": town_file, "population": town_file, "streets": streets_file}
+    cfrsim.prepare(town(**{table: {"file": file} for table, file in files.items()}))
+    assert Warning not in ignored
 
 
 def test_the_tables_hold_what_was_read(prepared):

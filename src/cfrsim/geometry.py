@@ -9,7 +9,7 @@ import shapely
 from affine import Affine
 from numpy.typing import ArrayLike
 
-from cfrsim.arrays import Floats, Ints, Shapes
+from cfrsim.arrays import Bools, Floats, Ints, Shapes
 
 DEGREES = "EPSG:4326"
 GEOD = pyproj.Geod(ellps="WGS84")
@@ -59,12 +59,22 @@ def area_km2(geometries: ArrayLike) -> Floats:
     return np.asarray(np.bincount(shape[part], sign * areas, np.size(geometries)) / 1e6, float)
 
 
+def is_invalid(shapes: Shapes) -> Bools:
+    """Mark the invalid shapes. A missing one is not marked.
+
+    `shapely.is_valid` switches off all warnings while it runs, and they can stay off if another
+    thread changes the filters meanwhile.
+    """
+    is_valid = shapely.is_valid_reason(shapes) == "Valid Geometry"
+    return np.asarray(~is_valid & ~shapely.is_missing(shapes))
+
+
 def polygonal(geometries: ArrayLike) -> Shapes:
     """Return each shape as a valid polygon or multipolygon, which may be empty."""
     shapes = np.array(geometries, dtype=object)
     for index in np.flatnonzero(~np.isin(shapely.get_type_id(shapes), _POLYGONAL)):
         shapes[index] = shapely.MultiPolygon(polygons_of(shapes[index]))
-    for index in np.flatnonzero(~shapely.is_valid(shapes)):
+    for index in np.flatnonzero(is_invalid(shapes)):
         # Part by part, so that parts which overlap are joined and do not cancel out.
         mended = shapely.make_valid(shapely.get_parts(shapes[index]))
         whole = shapely.union_all([part for shape in mended for part in polygons_of(shape)])

@@ -3,6 +3,7 @@ import os
 import re
 import subprocess
 import sys
+import warnings
 from pathlib import Path
 
 import geopandas as gpd
@@ -10,6 +11,7 @@ import pandas as pd
 import pytest
 
 import cfrsim
+from cfrsim.errors import warn
 from cfrsim.report.files import run_files as files
 
 pytestmark = pytest.mark.usefixtures("less_effort")
@@ -102,6 +104,17 @@ def test_names_stay_text_in_tables_and_on_the_terminal(cli, folder, quick):
     assert "=1+Ōtā [bold]" in cli("check", SCENARIO).out
     cli("run", SCENARIO, "--samples", 5000)
     assert ",'=1+Ōtā [bold]," in (folder / "zones.csv").read_text(encoding="utf-8-sig")
+
+
+def test_a_warning_that_a_librarys_filter_swallows_is_still_printed(cli, monkeypatch):
+    def command(prog_name):
+        warn("Shown at once.")
+        warnings.simplefilter("ignore")
+        warn("Swallowed.")
+        sys.exit()
+
+    monkeypatch.setattr("cfrsim.cli.app.command_line", lambda commands: command)
+    assert cli().err.splitlines() == ["Warning: Shown at once.", "Warning: Swallowed."]
 
 
 def test_example_never_overwrites_an_edit(cli, folder):

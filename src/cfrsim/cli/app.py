@@ -14,7 +14,7 @@ import typer
 
 from cfrsim.cli.console import note, say
 from cfrsim.cli.questions import as_lines
-from cfrsim.errors import InputError, InputWarning, Question
+from cfrsim.errors import InputError, InputWarning, Question, collect_warnings
 
 # Each name is a module of this package that holds a function of the same name. Only "app" is in
 # serve.py, since this module has its name.
@@ -84,7 +84,7 @@ def main() -> None:
             shown.add(str(message))
             note(f"Warning: {message}")
 
-    with warnings.catch_warnings():
+    with warnings.catch_warnings(), collect_warnings() as raised:
         warnings.simplefilter("always", InputWarning)
         warnings.showwarning = show_once
         try:
@@ -98,3 +98,7 @@ def main() -> None:
         except OSError as error:
             note(f"Error: {error}")
             sys.exit(1)
+        finally:
+            # Python's filters are not thread-safe, so a library may have swallowed some.
+            for message in raised:
+                show_once(message)

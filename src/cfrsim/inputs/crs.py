@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from cfrsim.arrays import Bools, Floats, Shapes
 from cfrsim.errors import Candidate, InputError, Question, listing, warn
-from cfrsim.geometry import DEGREES, GEOD, convert, polygonal, polygons_of
+from cfrsim.geometry import DEGREES, GEOD, convert, is_invalid, polygonal, polygons_of
 from cfrsim.inputs.layers import Window
 from cfrsim.inputs.questions import PlaceQuestion
 
@@ -171,7 +171,7 @@ def to_degrees(shapes: Shapes, crs: pyproj.CRS | None, place: Callable[[int], st
 def repaired(shapes: Shapes, names: list[str], source: str) -> Shapes:
     """Return valid polygons, with a warning that names those whose outline was at fault."""
     faulty = {}
-    for index in np.flatnonzero(~shapely.is_valid(shapes) & ~shapely.is_missing(shapes)):
+    for index in np.flatnonzero(is_invalid(shapes)):
         reasons = shapely.is_valid_reason(polygons_of(shapes[index]) or [shapely.Point(0, 0)])
         # Parts that merely touch, as those cut at 180° do, are no fault of the outline.
         if reason := next((r for r in reasons if r != "Valid Geometry"), None):

@@ -71,8 +71,8 @@ class StepCache:
     def read(self, reader: Callable[P, T], *args: P.args, **kwargs: P.kwargs) -> T:
         """Like `call`, for a function that reads a file. Only one thread reads at a time.
 
-        Some readers use `warnings.catch_warnings`, and two of those at once could leave all
-        warnings switched off. A result that is already cached never waits.
+        Some readers use `warnings.catch_warnings`, and two of those at once could leave each
+        other's filters in force. A result that is already cached never waits.
         """
 
         @wraps(reader)

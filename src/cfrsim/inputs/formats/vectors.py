@@ -2,6 +2,8 @@
 
 import re
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -61,8 +63,7 @@ def read_layer(
 ) -> gpd.GeoDataFrame:
     """Return a layer, or the only one, of a file that is known to hold no links."""
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # GDAL remarks on file endings and on measures
+        with without_gdal_remarks():
             layers = [found for found, kind in pyogrio.list_layers(source) if kind]
             layer = _choose_layer(layers, layer, name)
             _check_layer_size(source, name, most_points, layer=layer, **options)
@@ -73,6 +74,15 @@ def read_layer(
         raise InputError(
             f"{name} cannot be read ({str(error)[:200]}). Export it again.{advice}"
         ) from None
+
+
+@contextmanager
+def without_gdal_remarks() -> Iterator[None]:
+    """Drop GDAL's remarks, as on file endings and on measures, and no other warning."""
+    with warnings.catch_warnings():
+        # pyogrio gives some of them in its caller's name.
+        warnings.filterwarnings("ignore", module=f"pyogrio|{__name__}")
+        yield
 
 
 def undecoded_text(frame: gpd.GeoDataFrame) -> bytes:

@@ -2,7 +2,6 @@
 
 import codecs
 import re
-import warnings
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +25,7 @@ from cfrsim.inputs.formats.vectors import (
     read_layer,
     recoded,
     undecoded_text,
+    without_gdal_remarks,
 )
 from cfrsim.inputs.layers import Source, Window
 from cfrsim.limits import MAX_DRAWN_STREET_POINTS, MAX_UNZIPPED_BYTES
@@ -109,16 +109,17 @@ def _read_window(file: Opened, window: Window, crs: str | None) -> Opened:
     """
     check_holds_no_links(file.source, file.name)
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # GDAL remarks on file endings and on measures
+        with without_gdal_remarks():
             kinds = dict(pyogrio.list_layers(file.source))
             file = file._replace(layer=file.layer or _only_line_layer(kinds, file.name))
+            if file.layer is None and len(kinds) > 1:
+                return file
             own_crs = pyogrio.read_info(file.source, layer=file.layer)["crs"]
     except (RuntimeError, ValueError):
         return file
     # If both the file and the user state a system, only the whole layer shows which fits.
     system = None if own_crs and crs else choose_crs(own_crs, crs, file.name)
-    if system is None or (file.layer is None and len(kinds) > 1):
+    if system is None:
         return file
     to_file = transformer(DEGREES, system)
     # This encoding accepts any bytes, so a name that was cut in mid-letter does no harm.
