@@ -49,6 +49,19 @@ def test_groups_across_zones_agree_with_zones_on_the_same_borders(by_zone, by_pl
     assert by_place.estimates("half").query("half == 'nowhere'")["coverage"].isna().all()
 
 
+def test_groups_that_are_the_zones_have_the_zones_own_intervals(by_zone):
+    same = PlaceGrouping(["south", "north"], by_zone.setup.geography.locate)
+    run = Run(by_zone.setup, Runner(1), place_groupings={"half": same})
+    columns = ["coverage", "coverage_ci", "survivors_per_year", "survivors_per_year_ci"]
+    for change in (False, True):
+        expected = run.estimates("zone", change=change)[columns].to_numpy()
+        found = run.estimates("half", change=change)[columns].to_numpy()
+        assert found == pytest.approx(expected, rel=1e-3)
+    for name, gain in run.gains.by_group("half", 1).items():
+        expected = run.gains.by_group("class", 1)[name].by_case
+        assert gain.by_case == pytest.approx(expected, rel=1e-3)
+
+
 def test_the_groups_survivors_add_up_to_the_whole_areas(by_place):
     gains = by_place.gains.by_group("half", 1)
     whole = by_place.gains.gain(1)

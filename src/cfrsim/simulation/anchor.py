@@ -75,13 +75,13 @@ def _shift_to(total: float, shares: Floats) -> float:
     """Return the shift of `LOG_ODDS` at which the chances of `shares` come nearest to a total."""
 
     def excess(shift: float) -> float:
-        return float(shares @ scipy.special.expit(LOG_ODDS + shift)) - total
+        return float(shares @ scipy.special.expit(LOG_ODDS + shift) - total)
 
     if excess(-_WIDEST_SHIFT) >= 0:
         return -_WIDEST_SHIFT
     if excess(_WIDEST_SHIFT) <= 0:
         return _WIDEST_SHIFT
-    return float(scipy.optimize.brentq(excess, -_WIDEST_SHIFT, _WIDEST_SHIFT, xtol=1e-10))
+    return float(scipy.optimize.brentq(excess, -_WIDEST_SHIFT, _WIDEST_SHIFT))
 
 
 def _collect(of_rhythm: bool, replicate: Replicate) -> Arrays:
