@@ -193,9 +193,11 @@ def test_threads_share_prepared_scenarios_without_mixing_them(prepared):
         varied = job[0].with_settings(job[1])
         return varied.warnings, varied.readings, cfrsim.simulate(varied).zones.to_csv()
 
+    filters = list(warnings.filters)
     with ThreadPoolExecutor(8) as pool:
         together = list(pool.map(run, jobs * 2))
     assert together == [run(job) for job in jobs] * 2
+    assert [f for f in warnings.filters if f not in filters and f[2] is Warning] == []
 
 
 def test_reading_never_switches_off_all_warnings(tmp_path, monkeypatch):

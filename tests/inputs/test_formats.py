@@ -284,7 +284,8 @@ def test_an_archive_offers_only_a_setting_that_is_taken(folder):
 def test_large_tables_are_read_as_small_ones_are(tmp_path, monkeypatch):
     rng, path, quick = random.Random(1), tmp_path / "a.csv", []
     cells = ["1", "007", " 2.5", "", "x y", '"a,b"', '"say ""a"""', "é", "NA", "#1", "it's"]
-    odd = ["", ",,", "a,b,c", "1", '1,"two\nlines",3', "1,2,3,4", "1,2,3,,", "1,2,3,,5,6", "  "]
+    odd = ["", ",,", "a,b,c", "1", '1,"two\nlines",3', "1,2,3,4", "1,2,3,,", "1,2,3,4,5,6", "  "]
+    odd.append("1,2,3,,5,6")  # whose first value too many is blank
 
     def read():
         try:

@@ -103,6 +103,13 @@ def test_the_check_matches_the_closed_form(advice):
     assert "beats recruiting in proportion to population" in " ".join(advice._advised._details)
 
 
+@less_effort()
+def test_the_result_shows_itself(advice):
+    assert "where to recruit" in repr(advice)
+    assert advice.findings[0].startswith("Recruit 120 volunteers")
+    assert "Recruits, by zone" in advice.map().get_root().render()
+
+
 def test_a_searchs_gain_for_any_number_matches_the_closed_form(one_round):
     given = np.array([0.0, 100.0])
     context = context_of(pair(), "coverage", samples=40_000)
